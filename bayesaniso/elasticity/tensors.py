@@ -1,0 +1,106 @@
+"""The forms of a stiffness: 21 values, the 6 x 6 Voigt matrix and the 3 x 3 x 3 x 3 tensor; and its rotations."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+
+_ROW, _COLUMN = np.triu_indices(6)
+_VOIGT = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])  # the Voigt index of a pair of axes
+_FIRST, _SECOND = np.array([0, 1, 2, 1, 0, 0]), np.array([0, 1, 2, 2, 2, 1])  # the pair of axes of a Voigt index
+_KELVIN = np.sqrt(np.outer([1, 1, 1, 2, 2, 2], [1, 1, 1, 2, 2, 2]))
+
+CIJ_NAMES = tuple(f"c{i + 1}{j + 1}" for i, j in zip(_ROW, _COLUMN, strict=True))
+"""The order of the 21 values: c11, c12, ..., c16, c22, ..., c66."""
+
+
+def to_matrix(cij: ArrayLike) -> Array:
+    """The Voigt matrix (..., 6, 6) of 21 values (..., 21)."""
+    cij = np.asarray(cij, float)
+    if cij.shape[-1:] != (21,):
+        raise ValueError(f"expected 21 stiffnesses along the last axis, not an array of shape {cij.shape}")
+    matrix = np.empty((*cij.shape[:-1], 6, 6))
+    matrix[..., _ROW, _COLUMN] = matrix[..., _COLUMN, _ROW] = cij
+    return matrix
+
+
+def to_vector(matrix: ArrayLike) -> Array:
+    """The 21 values (..., 21) of a Voigt matrix (..., 6, 6)."""
+    return as_matrix(matrix)[..., _ROW, _COLUMN]
+
+
+def as_matrix(stiffness: ArrayLike) -> Array:
+    """The Voigt matrix (..., 6, 6) of a stiffness given either so or as 21 values."""
+    stiffness = np.asarray(stiffness, float)
+    return stiffness if stiffness.shape[-2:] == (6, 6) else to_matrix(stiffness)
+
+
+def to_tensor(stiffness: ArrayLike) -> Array:
+    """The tensor c_ijkl (..., 3, 3, 3, 3) of a Voigt matrix or of 21 values."""
+    return as_matrix(stiffness)[..., _VOIGT[:, :, None, None], _VOIGT]
+
+
+def from_tensor(tensor: ArrayLike) -> Array:
+    """The Voigt matrix (..., 6, 6) of a tensor c_ijkl (..., 3, 3, 3, 3)."""
+    return np.asarray(tensor, float)[..., _FIRST[:, None], _SECOND[:, None], _FIRST, _SECOND]
+
+
+def to_kelvin(stiffness: ArrayLike) -> Array:
+    """The Kelvin matrix (..., 6, 6), whose norm and eigenvalues are those of the tensor, in any frame."""
+    return as_matrix(stiffness) * _KELVIN
+
+
+def from_kelvin(kelvin: ArrayLike) -> Array:
+    """The Voigt matrix (..., 6, 6) of a Kelvin matrix."""
+    return np.asarray(kelvin, float) / _KELVIN
+
+
+def is_stable(stiffness: ArrayLike) -> NDArray[np.bool_]:
+    """Whether every strain stores energy, that is, whether the stiffness is positive definite."""
+    return np.linalg.eigvalsh(to_kelvin(stiffness))[..., 0] > 0
+
+
+def rotate(stiffness: ArrayLike, rotation: ArrayLike) -> Array:
+    """The Voigt matrix of a rock turned by `rotation` (..., 3, 3).
+
+    The columns of `rotation` are where the rock's own x1, x2 and x3 come to point. So this takes a stiffness from
+    the frame of its symmetry axes to the survey frame, and the transposed rotation takes it back.
+    """
+    r = np.asarray(rotation, float)
+    i, j, k, m = _FIRST[:, None], _SECOND[:, None], _FIRST, _SECOND
+    bond = (r[..., i, k] * r[..., j, m] + r[..., i, m] * r[..., j, k]) / np.where(k == m, 2, 1)
+    return bond @ as_matrix(stiffness) @ bond.mT
+
+
+def rotation_from_euler(angles: ArrayLike) -> Array:
+    """The rotation (..., 3, 3) with z-y-z Euler angles (..., 3), in radians.
+
+    The first two angles are the azimuth and the tilt of the turned x3 axis; the third turns x1 and x2 about it.
+    """
+    azimuth, tilt, spin = np.moveaxis(np.asarray(angles, float), -1, 0)
+    return _about(2, azimuth) @ _about(1, tilt) @ _about(2, spin)
+
+
+def euler_from_rotation(rotation: ArrayLike) -> Array:
+    """The z-y-z Euler angles (..., 3) of a rotation, in radians. With x3 vertical, the first of them is zero."""
+    r = np.asarray(rotation, float)
+    horizontal = np.hypot(r[..., 0, 2], r[..., 1, 2])
+    tilt = np.arctan2(horizontal, r[..., 2, 2])
+    azimuth = np.where(horizontal > 1e-12, np.arctan2(r[..., 1, 2], r[..., 0, 2]), 0.0)
+    rest = (_about(2, azimuth) @ _about(1, tilt)).mT @ r
+    return np.stack([azimuth % (2 * np.pi), tilt, np.arctan2(rest[..., 1, 0], rest[..., 0, 0])], axis=-1)
+
+
+def direction(tilt: ArrayLike, azimuth: ArrayLike) -> Array:
+    """The unit vector (..., 3) at `tilt` from +z and `azimuth` from +x towards +y, in radians."""
+    tilt, azimuth = np.broadcast_arrays(tilt, azimuth)
+    return np.stack([np.sin(tilt) * np.cos(azimuth), np.sin(tilt) * np.sin(azimuth), np.cos(tilt)], axis=-1)
+
+
+def _about(axis: int, angle: Array) -> Array:
+    i, j = (axis + 1) % 3, (axis + 2) % 3
+    rotation = np.zeros((*np.shape(angle), 3, 3))
+    rotation[..., axis, axis] = 1
+    rotation[..., i, i] = rotation[..., j, j] = np.cos(angle)
+    rotation[..., j, i], rotation[..., i, j] = np.sin(angle), -np.sin(angle)
+    return rotation

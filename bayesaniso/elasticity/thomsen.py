@@ -1,0 +1,56 @@
+"""Thomsen's (1986) parameters of a TI rock, and Tsvankin's (1997) of an orthorhombic one, both exact."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesaniso.elasticity.tensors import Array, as_matrix
+
+
+def stiffness_from_thomsen(
+    vp0: ArrayLike, vs0: ArrayLike, epsilon: ArrayLike, delta: ArrayLike, gamma: ArrayLike
+) -> Array:
+    """The Voigt matrix (..., 6, 6), in km²/s², of a TI rock with its axis along x3; velocities in km/s.
+
+    It takes c13 + c55 >= 0, as rocks do. Where `delta` is too negative for any rock, c13 is NaN.
+    """
+    vp0, vs0, epsilon, delta, gamma = np.broadcast_arrays(vp0, vs0, epsilon, delta, gamma)
+    c33, c55 = vp0**2, vs0**2
+    c11, c66 = c33 * (1 + 2 * epsilon), c55 * (1 + 2 * gamma)
+    with np.errstate(invalid="ignore"):
+        c13 = np.sqrt((c33 - c55) * (c33 * (1 + 2 * delta) - c55)) - c55
+    matrix = np.zeros((*vp0.shape, 6, 6))
+    matrix[..., range(6), range(6)] = np.stack([c11, c11, c33, c55, c55, c66], axis=-1)
+    matrix[..., 0, 1] = matrix[..., 1, 0] = c11 - 2 * c66
+    matrix[..., :2, 2] = matrix[..., 2, :2] = c13[..., None]
+    return matrix
+
+
+def thomsen_parameters(stiffness: ArrayLike) -> dict[str, Array]:
+    """`vp0` and `vs0` (km/s), `epsilon`, `delta` and `gamma` of a TI stiffness whose axis is x3."""
+    plane = tsvankin_parameters(stiffness)
+    return {"vp0": plane["vp0"], "vs0": plane["vs0"]} | {k: plane[k + "2"] for k in ("epsilon", "delta", "gamma")}
+
+
+def tsvankin_parameters(stiffness: ArrayLike) -> dict[str, Array]:
+    """The nine parameters of an orthorhombic stiffness, given in the frame of its symmetry planes.
+
+    `vp0` and `vs0` (km/s) are the speeds along x3 of P and of the shear wave polarized along x1. The digit of
+    `epsilon1`, `delta1`, `gamma1`, `epsilon2`, `delta2`, `gamma2` and `delta3` is the axis normal to their plane.
+    """
+    c = as_matrix(stiffness)
+    c11, c22, c33, c44, c55, c66 = (c[..., i, i] for i in range(6))
+    return {
+        "vp0": np.sqrt(c33),
+        "vs0": np.sqrt(c55),
+        "epsilon1": (c22 - c33) / (2 * c33),
+        "epsilon2": (c11 - c33) / (2 * c33),
+        "delta1": _delta(c33, c[..., 1, 2], c44),
+        "delta2": _delta(c33, c[..., 0, 2], c55),
+        "delta3": _delta(c11, c[..., 0, 1], c66),
+        "gamma1": (c66 - c55) / (2 * c55),
+        "gamma2": (c66 - c44) / (2 * c44),
+    }
+
+
+def _delta(axial: Array, coupling: Array, shear: Array) -> Array:
+    return ((coupling + shear) ** 2 - (axial - shear) ** 2) / (2 * axial * (axial - shear))
