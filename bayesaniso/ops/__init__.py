@@ -1,0 +1,5 @@
+"""Stateless PyTensor Ops over the forward kernels, for use in your own PyMC models."""
+
+from bayesaniso.ops.flat import FlatTraveltimes, flat_traveltimes
+
+__all__ = ["FlatTraveltimes", "flat_traveltimes"]

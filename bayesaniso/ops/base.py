@@ -1,0 +1,111 @@
+"""What every Op over a Numba kernel has in common."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, ClassVar
+
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType, grad_not_implemented
+from pytensor.graph import Apply, Op
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
+from pytensor.tensor import TensorType, TensorVariable
+
+Layout = tuple[str, int]  # dtype and number of dimensions
+SCALAR: Layout = ("float64", 0)
+VECTOR: Layout = ("float64", 1)
+MATRIX: Layout = ("float64", 2)
+INDICES: Layout = ("int64", 1)
+FLAG: Layout = ("bool", 0)
+
+
+class KernelOp(Op):
+    """A stateless Op over a pair of Numba kernels.
+
+    `kernel(*inputs)` returns a tuple of new arrays: the prediction, then the solver's state, such as the rays.
+    `pullback_kernel(*inputs, *state, weights)` returns a tuple with the gradient of `weights . prediction` for each of
+    the first `n_parameters` inputs. It works at the solution, so the solver itself is never differentiated.
+    Calling the Op gives the prediction alone. A scalar input reaches the kernels as a 0-d array: use `.item()`.
+    """
+
+    __props__ = ()
+    default_output = 0
+
+    kernel: ClassVar[Callable[..., tuple]]
+    pullback_kernel: ClassVar[Callable[..., tuple]]
+    input_layouts: ClassVar[Sequence[Layout]]
+    output_layouts: ClassVar[Sequence[Layout]]
+    n_parameters: ClassVar[int]
+
+    def make_node(self, *inputs: Any) -> Apply:
+        if len(inputs) != len(self.input_layouts):
+            raise TypeError(f"{self} takes {len(self.input_layouts)} inputs, not {len(inputs)}")
+        tensors = [_as_tensor(value, layout) for value, layout in zip(inputs, self.input_layouts, strict=True)]
+        return Apply(self, tensors, [_variable(layout) for layout in self.output_layouts])
+
+    def perform(self, node: Apply, inputs: list, storage: list) -> None:
+        for cell, value in zip(storage, type(self).kernel(*inputs), strict=True):
+            cell[0] = value
+
+    def pullback(self, inputs: Sequence, outputs: Sequence, cotangents: Sequence) -> list:
+        if not all(isinstance(cotangent.type, DisconnectedType) for cotangent in cotangents[1:]):
+            raise NotImplementedError(f"only the first output of {self} has a gradient")
+        gradients = _Pullback(type(self))(*inputs, *outputs[1:], cotangents[0], return_list=True)
+        fixed = range(self.n_parameters, len(inputs))
+        return [*gradients, *(grad_not_implemented(self, i, inputs[i]) for i in fixed)]
+
+    L_op = pullback  # its name in PyTensor 2
+
+
+class _Pullback(Op):
+    __props__ = ("forward",)
+
+    def __init__(self, forward: type[KernelOp]) -> None:
+        self.forward = forward
+
+    def make_node(self, *inputs: Any) -> Apply:
+        layouts = self.forward.input_layouts[: self.forward.n_parameters]
+        return Apply(self, [pt.as_tensor(value) for value in inputs], [_variable(layout) for layout in layouts])
+
+    def perform(self, node: Apply, inputs: list, storage: list) -> None:
+        for cell, value in zip(storage, self.forward.pullback_kernel(*inputs), strict=True):
+            cell[0] = value
+
+
+def _variable(layout: Layout) -> TensorVariable:
+    return TensorType(layout[0], shape=(None,) * layout[1])()
+
+
+def _as_tensor(value: Any, layout: Layout) -> TensorVariable:
+    tensor = pt.as_tensor(value).astype(layout[0])
+    if tensor.ndim != layout[1]:
+        raise TypeError(f"expected an input with {layout[1]} dimensions, got one with {tensor.ndim}")
+    return tensor
+
+
+@cache
+def _kernel_version() -> int:
+    """A digest of all kernel sources, so that PyTensor's disk cache never serves an outdated kernel."""
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+    return int(sha256(b"".join(text for text in sources if b"njit" in text)).hexdigest()[:15], 16)
+
+
+def _for_numba(kernel: Callable[..., tuple], node: Apply) -> tuple[Callable, int]:
+    if len(node.outputs) > 1:
+        return kernel, _kernel_version()
+
+    def only_output(*inputs: Any) -> Any:
+        return kernel(*inputs)[0]
+
+    return numba_njit(only_output), _kernel_version()
+
+
+@register_funcify_default_op_cache_key(KernelOp)
+def _funcify_forward(op: KernelOp, node: Apply, **kwargs: Any) -> tuple[Callable, int]:
+    return _for_numba(type(op).kernel, node)
+
+
+@register_funcify_default_op_cache_key(_Pullback)
+def _funcify_pullback(op: _Pullback, node: Apply, **kwargs: Any) -> tuple[Callable, int]:
+    return _for_numba(op.forward.pullback_kernel, node)

@@ -1,0 +1,1 @@
+"""Numba kernels that give traveltimes and their derivatives."""
