@@ -1,0 +1,1 @@
+"""Files in and out: tables, units and run folders. Nothing here imports PyMC."""

@@ -1,0 +1,133 @@
+"""Measured depth along a deviated well as x, y and true depth, by minimum curvature."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bayesaniso.errors import InputError
+from bayesaniso.io.cells import Cells
+from bayesaniso.io.headers import ENDS, QUANTITY
+from bayesaniso.io.numbers import read_numbers
+from bayesaniso.io.rows import null_markers
+from bayesaniso.io.schema import column_units, locate
+from bayesaniso.io.sources import read_cells
+from bayesaniso.io.units import factor
+
+_STATION = ("md", "inclination", "azimuth")
+_WELLHEAD = ("wellhead_x", "wellhead_y", "wellhead_z")
+
+
+def minimum_curvature(stations: np.ndarray, md: np.ndarray) -> np.ndarray:
+    """Offsets (x, y, z down) from the first station at each `md`, along circular arcs between stations.
+
+    A row of `stations` is measured depth, inclination from +z and azimuth from +x towards +y, in degrees.
+    """
+    depth, (inclination, azimuth) = stations[:, 0], np.radians(stations[:, 1:].T)
+    tangent = np.column_stack(
+        [np.sin(inclination) * np.cos(azimuth), np.sin(inclination) * np.sin(azimuth), np.cos(inclination)]
+    )
+    length = np.diff(depth)
+    corners = np.cumsum(_arc(tangent[:-1], tangent[1:], length, np.ones_like(length)), axis=0)
+    i = np.clip(np.searchsorted(depth, md) - 1, 0, len(length) - 1)
+    return np.vstack([np.zeros(3), corners])[i] + _arc(
+        tangent[i], tangent[i + 1], length[i], (md - depth[i]) / length[i]
+    )
+
+
+def _arc(start: np.ndarray, end: np.ndarray, length: np.ndarray, fraction: np.ndarray) -> np.ndarray:
+    """The chord to a fraction of an arc. Written with sinc, it needs no special case for a straight hole."""
+    dogleg = 2 * np.arctan2(np.linalg.norm(end - start, axis=1), np.linalg.norm(end + start, axis=1)) / np.pi
+    half = fraction / 2  # a chord is parallel to the tangent half way along
+    weights = np.array([(1 - half) * np.sinc((1 - half) * dogleg), half * np.sinc(half * dogleg)]) / np.sinc(dogleg)
+    chord = length * fraction * np.sinc(half * dogleg)
+    return chord[:, None] * (weights[0][:, None] * start + weights[1][:, None] * end)
+
+
+def place_in_wells(
+    cells: Cells,
+    frame: pd.DataFrame,
+    units: dict[str, str],
+    surveys: Mapping[str, Path | None],
+    defaults: Mapping[str, str],
+) -> None:
+    """Replace `source_md` and `receiver_md` (km) by coordinates, in `frame` and `units`."""
+    for end, survey in surveys.items():
+        md = f"{end}_md"
+        if survey is not None and md not in frame:
+            cause = f"there is a {end} survey but no column {md}"
+            raise InputError(cause, f"Name the measured depths {md}, or remove `{end}_survey`", cells.name)
+        if survey is not None:
+            _place(cells, frame, end, survey, defaults)
+            units.update({f"{end}_{axis}": units.get(f"{end}_{axis}", units[md]) for axis in "xyz"})
+        elif md in frame and f"{end}_z" in frame and f"{end}_x" in frame:
+            cells.notes.append(f"Ignored {md}: with no survey, {end}_z gives the depth.")
+        elif md in frame:
+            remedy = (
+                f"Give the well's deviation survey (md, inclination, azimuth) as `{end}_survey` under [data], "
+                f"or rename the column {end}_z if the well is vertical"
+            )
+            raise InputError(f"{md} is measured along the well, and is not a depth", remedy, cells.name)
+        if md in frame:
+            del frame[md], units[md]
+    for end, other in (ENDS, ENDS[::-1]):
+        if f"{end}_y" in frame and f"{other}_y" not in frame:
+            if not frame[f"{end}_y"].abs().max() < 1e-12:
+                cause = f"the {end}s leave the plane y = 0, but there is no {other}_y"
+                raise InputError(cause, f"Add the column {other}_y", cells.name)
+            del frame[f"{end}_y"], units[f"{end}_y"]
+
+
+def _place(cells: Cells, frame: pd.DataFrame, end: str, path: Path, defaults: Mapping[str, str]) -> None:
+    stations, wellhead = _read_survey(path, defaults)
+    name, md = Path(path).name, frame[f"{end}_md"]
+    outside = (md < 0) | (md > stations[-1, 0] * (1 + 1e-12))
+    cells.refuse(outside, f"{end}_md lies outside the survey {name}", "Extend the survey, or check both files' units")
+    if f"{end}_z" in frame:
+        cause = f"both {end}_z and {end}_md with its survey give the depth"
+        raise InputError(cause, f"Remove {end}_z, or the survey", cells.name)
+    for axis in "xy":
+        column = frame.get(f"{end}_{axis}")
+        if column is not None:
+            cause = f"with a survey, {end}_{axis} is the wellhead's position, but it varies or differs from {name}"
+            first = wellhead.setdefault(axis, column.iloc[0])
+            cells.refuse((column - first).abs() > 1e-6, cause, "Give the wellhead once")
+    if "x" not in wellhead or ("y" not in wellhead and any(f"{e}_y" in frame and frame[f"{e}_y"].any() for e in ENDS)):
+        remedy = f"Add wellhead_x and wellhead_y to {name}, or {end}_x and {end}_y to the picks"
+        raise InputError(f"the position of the {end} well's head is not given", remedy, cells.name)
+    offsets = minimum_curvature(stations, md.to_numpy())
+    for axis, offset in zip("xyz", offsets.T, strict=True):
+        frame[f"{end}_{axis}"] = wellhead.get(axis, 0.0) + offset
+    datum = "" if "z" in wellhead else ", md = 0 at depth 0"
+    cells.notes.append(f"Placed the {end}s along {name} by minimum curvature (azimuth from +x towards +y{datum}).")
+
+
+def _read_survey(path: Path, defaults: Mapping[str, str]) -> tuple[np.ndarray, dict[str, float]]:
+    """Stations from md = 0 (km and degrees), and those coordinates of the wellhead (km) that the survey gives."""
+    cells = read_cells(path)
+    places = locate(cells, _STATION + _WELLHEAD)
+    if missing := [name for name in _STATION if name not in places]:
+        cause = f"a deviation survey needs {', '.join(missing)}"
+        raise InputError(cause, "Name its columns md, inclination and azimuth", cells.name)
+    units = column_units(cells, {name: cells.headers[i] for name, i in places.items()}, defaults)
+    frame = read_numbers(cells, places)
+    frame = frame.mask(null_markers(frame)) * [factor(units[name], QUANTITY[name]) for name in frame]
+    frame.loc[frame["inclination"] == 0, "azimuth"] = 0.0  # a vertical hole has none
+    stations = frame[list(_STATION)]
+    cells.refuse(stations.isna().any(axis=1), "a station is incomplete", "Complete it or remove it")
+    backward = (frame["md"].diff() <= 0) | (frame["md"] < 0)
+    cells.refuse(backward, "md does not increase", "List the stations from the top down, once each")
+    cells.refuse(
+        ~frame["inclination"].between(0, 135), "the inclination is not in 0-135 degrees", "Measure it from the vertical"
+    )
+    if not frame["md"].max() > 0:
+        raise InputError("the survey has no station below the wellhead", "Add its stations", cells.name)
+    wellhead = {}
+    for name in _WELLHEAD:
+        given = frame[name].dropna() if name in frame else pd.Series()
+        if len(given):
+            cells.refuse(given != given.iloc[0], f"{name} changes", "Give it on the first row alone")
+            wellhead[name[-1]] = float(given.iloc[0])
+    top = np.zeros((int(frame["md"].iloc[0] > 0), 3))  # above its first station a well starts vertical
+    return np.vstack([top, stations.to_numpy()]), wellhead

@@ -1,0 +1,102 @@
+"""What a column's header means: its name here, and the unit it carries."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from bayesaniso.io.units import Kind, kind_of
+
+ENDS = ("source", "receiver")
+SLOWNESS = ("p1", "p2", "p3")
+POLARIZATION = ("a1", "a2", "a3")
+NORMAL = ("n1", "n2", "n3")
+
+#: What each column with a unit measures.
+QUANTITY: dict[str, Kind] = {
+    **{f"{end}_{axis}": "length" for end in ENDS for axis in ("x", "y", "z", "md")},
+    **dict.fromkeys(("depth", "md", "wellhead_x", "wellhead_y", "wellhead_z"), "length"),
+    **dict.fromkeys(("time", "sigma_time"), "time"),
+    **dict.fromkeys((*SLOWNESS, "sigma_p", "sigma_p1", "sigma_p2", "sigma_p3"), "slowness"),
+    **dict.fromkeys(("velocity", "sigma_velocity"), "velocity"),
+    **dict.fromkeys(("sigma_a", "inclination", "azimuth"), "angle"),
+}
+
+_END_WORDS = {"source": "source s src sou shot tx transmitter", "receiver": "receiver r rec rcv rcvr g geophone rx"}
+# With z down, a right-handed frame has x north and y east; azimuths are then compass bearings.
+_AXIS_WORDS = {
+    "x": "x northing north",
+    "y": "y easting east",
+    "z": "z depth tvd elevation elev",
+    "md": "md measureddepth",
+}
+_VALUE_WORDS = {
+    "time": "time t tt traveltime traveltimes times ttime tobs pick picktime arrivaltime firstbreak firstarrival fb",
+    "p1": "p1 px",
+    "p2": "p2 py",
+    "p3": "p3 pz",
+    "velocity": "velocity v vel phasevelocity speed",
+}
+_SIGMA_WORDS = ("sigma", "sig", "std", "stdev", "stddev", "sd", "err", "error", "uncertainty", "unc")
+_OTHER_WORDS = {
+    **{name: f"{name} {name[0]}{axis}" for v in (POLARIZATION, NORMAL) for name, axis in zip(v, "xyz", strict=True)},
+    **{f"wellhead_{axis}": f"wellhead{axis}" for axis in "xyz"},
+    "sigma": " ".join(_SIGMA_WORDS),  # of whichever quantity the table measures
+    "mode": "mode wave wavetype wavemode phase",
+    "reflector": "reflector refl",
+    "shot": "shot shotid shotno shotnumber",
+    "depth": "depth",
+    "md": "md measureddepth",
+    "inclination": "inclination inc incl dev devi deviation",
+    "azimuth": "azimuth az azi azim",
+}
+
+
+def _vocabulary() -> dict[str, str]:
+    names = {word: name for name, words in (_VALUE_WORDS | _OTHER_WORDS).items() for word in words.split()}
+    pairs = [
+        (f"{end}_{axis}", ends.split(), axes.split())
+        for end, ends in _END_WORDS.items()
+        for axis, axes in _AXIS_WORDS.items()
+    ]
+    for value, words in (_VALUE_WORDS | {"p": "p slowness", "a": "a polarization"}).items():
+        pairs.append((f"sigma_{value}", list(_SIGMA_WORDS), words.split()))
+    joined = {word: name for name, left, right in pairs for a in left for b in right for word in (a + b, b + a)}
+    return joined | names
+
+
+_NAMES = _vocabulary()
+
+
+@dataclass(frozen=True)
+class Header:
+    """`text` as written, split into `stem` and `unit`; `name` is the column it stands for, if any."""
+
+    text: str
+    stem: str
+    name: str | None
+    unit: str | None
+
+    @property
+    def vertical(self) -> str | None:
+        """The direction that the name itself states, as `source_elevation` and `receiver_tvd` do."""
+        key = squeeze(self.stem)
+        return "elevation" if "elev" in key else "depth" if "depth" in key or "tvd" in key else None
+
+
+def squeeze(text: str) -> str:
+    """A name without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold().replace("σ", "sigma"))
+
+
+def parse_header(text: str) -> Header:
+    """Read `time (ms)`, `Time [ms]`, `time_ms`, `tt/ms` or `time in ms`."""
+    text = " ".join(text.split()).strip("'\"")[:200]
+    if bracketed := re.fullmatch(r"(.+?)[ _]?[(\[{](.*)[)\]}]", text):
+        stem, unit = bracketed.groups()
+        return Header(text, stem, _NAMES.get(squeeze(stem)), unit.strip() or None)
+    for gap in re.finditer(r"[ _]in[ _]|[ _/,.-]+", text):
+        stem, unit = text[: gap.start()], text[gap.end() :]
+        name = _NAMES.get(squeeze(stem))
+        if name and kind_of(unit) and (name in QUANTITY or name == "sigma"):
+            return Header(text, stem, name, unit)
+    return Header(text, text, _NAMES.get(squeeze(text)), None)

@@ -1,0 +1,105 @@
+"""Cells as numbers: decimal commas, thousands separators, Fortran exponents and blanks."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayesaniso.errors import InputError
+from bayesaniso.io.cells import Cells
+from bayesaniso.io.text import quoted
+
+BLANKS = frozenset({"", "-", "--", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none"})
+
+_OTHER = {".": ",", ",": "."}
+_MARK_NAMES = {".": "point", ",": "comma"}
+_UNUSUAL = re.compile(r"[^0-9eE+\-. \n]")
+_SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}([ '’\xa0\u202f\u2009]\d{3})+([.,]\d*)?")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand or so, or a little over one
+_PLAIN = {mark: re.compile(rf"[+-]?(\d+(\{mark}\d*)?|\{mark}\d+)(e[+-]?\d+)?", re.ASCII) for mark in _OTHER}
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{other}\d{{3}})+(\{mark}\d*)?", re.ASCII) for mark, other in _OTHER.items()
+}
+_SPELLING = str.maketrans({"−": "-", "–": "-", "d": "e"})
+
+
+def read_numbers(cells: Cells, places: Mapping[str, int]) -> pd.DataFrame:
+    """The columns at `places` as floats indexed by line, NaN where blank. One decimal mark holds for them all."""
+    columns = {name: cells.columns[i] for name, i in places.items()}
+    texts = {name: column for name, column in columns.items() if column.dtype == object}
+    mark = _decimal_mark(cells, texts)
+    columns |= {name: _floats(cells, name, column, mark) for name, column in texts.items()}
+    frame = pd.DataFrame(columns, index=pd.Index(cells.lines, name="line"), dtype=float)
+    for name in frame:
+        cells.refuse(np.isinf(frame[name]), f"{name} is infinite", "Give a number, or leave it blank")
+    return frame
+
+
+def _tidy(cell: str) -> str:
+    text = cell.strip().lower()
+    if not text.isascii() or "d" in text:
+        text = text.translate(_SPELLING)
+    return re.sub(r"[^\d.,+-]", "", text) if _SPACED_THOUSANDS.fullmatch(text) else text
+
+
+def _floats(cells: Cells, name: str, column: np.ndarray, mark: str) -> np.ndarray:
+    if mark == "." and not _UNUSUAL.search("\n".join(column)):
+        try:
+            return column.astype(float)
+        except ValueError:
+            pass  # a blank or a slip, which the careful way below tells apart
+    codes, distinct = pd.factorize(column)
+    values = np.full(len(distinct), np.nan)
+    for i, cell in enumerate(distinct):
+        text = _tidy(cell)
+        if _PLAIN[mark].fullmatch(text) or _GROUPED[mark].fullmatch(text):
+            values[i] = float(text.replace(_OTHER[mark], "").replace(",", "."))
+        elif text not in BLANKS:
+            cause = f"{name} is {quoted(cell)}, which is not a number"
+            if _PLAIN[_OTHER[mark]].fullmatch(text):
+                cause = f"{name} is {quoted(cell)}, but other numbers have a decimal {_MARK_NAMES[mark]}"
+            raise InputError(cause, "Correct it, or put # before its row", cells.name, _first(cells, column, cell))
+    return values[codes]
+
+
+def _first(cells: Cells, column: np.ndarray, cell: str) -> str:
+    return cells.where(cells.lines[column == cell][:1])
+
+
+def _decimal_mark(cells: Cells, columns: Mapping[str, np.ndarray]) -> str:
+    """The table's decimal mark. A cell such as 1,234 is read only where other cells settle what it means."""
+    # Semicolons come from the countries that write a thousand as 1.000.
+    if cells.separator != ";" and not any("," in "".join(column) for column in columns.values()):
+        return "."
+    votes = dict.fromkeys(_OTHER, 0)
+    grouping = False
+    doubtful: dict[str, tuple[str, str]] = {}
+    for name, column in columns.items():
+        for cell in pd.unique(column):
+            text = _tidy(cell)
+            if _EITHER.fullmatch(text):
+                doubtful.setdefault(text[-4], (name, cell))
+            elif "," in text or "." in text:
+                mark = next((m for m in _OTHER if _PLAIN[m].fullmatch(text) or _GROUPED[m].fullmatch(text)), None)
+                if mark:
+                    votes[mark] += 1
+                    grouping |= _OTHER[mark] in text
+    mark = max(votes, key=lambda m: votes[m])
+    for sign, (name, cell) in doubtful.items():
+        if votes[mark]:
+            settled = sign == mark or grouping
+        else:
+            # A column written to three decimals has the mark in every cell; thousands leave small numbers bare.
+            mark = sign
+            settled = cells.separator == ";" and len(doubtful) == 1 and _always_marked(columns[name], sign)
+        if not settled:
+            text = _tidy(cell)
+            cause = f"{name} is {quoted(cell)}, which may mean {text.replace(sign, '')} or {text.replace(',', '.')}"
+            remedy = "Save the table with decimal points and no thousands separators, or as xlsx"
+            raise InputError(cause, remedy, cells.name, _first(cells, columns[name], cell))
+    return mark
+
+
+def _always_marked(column: np.ndarray, sign: str) -> bool:
+    return all(sign in cell or _tidy(cell) in BLANKS for cell in column)

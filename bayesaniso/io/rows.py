@@ -1,0 +1,122 @@
+"""Checks on single rows, in the user's own units: what is left out, and what is refused."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayesaniso.errors import InputError
+from bayesaniso.io.cells import Cells
+from bayesaniso.io.headers import NORMAL, POLARIZATION, QUANTITY, SLOWNESS
+from bayesaniso.io.schema import TableKind
+from bayesaniso.io.text import counted
+
+_NULLS = (-999.25, -9999.0, -99999.0, -9999.25, -999.99, -9999.99)
+_LARGEST = 1e20  # no survey holds such a number, but programs mark a gap with 1e30 or the largest float
+_MEASURED: dict[TableKind, tuple[str, ...]] = {
+    "picks": ("time",),
+    "slownesses": SLOWNESS,
+    "waves": ("p3", *POLARIZATION),
+    "velocities": ("velocity",),
+}
+#: What a planned survey does not have yet.
+OUTCOMES = ("time", "velocity", *POLARIZATION)
+
+
+def null_markers(frame: pd.DataFrame) -> pd.DataFrame:
+    """Where a cell holds a null marker. A coordinate of -999 is taken to be real."""
+    nulls = {name: _NULLS if QUANTITY.get(name) == "length" else (*_NULLS, -999.0) for name in frame}
+    return frame.isin(nulls) | (frame.abs() > _LARGEST)
+
+
+def usable_rows(cells: Cells, frame: pd.DataFrame, kind: TableKind, geometry_only: bool) -> pd.DataFrame:
+    """The rows that hold a measurement, with the others noted in `cells`. Any other gap is an error."""
+    null = null_markers(frame)
+    frame = frame.mask(null)
+    measured = [name for name in _MEASURED[kind] if not (geometry_only and name in OUTCOMES)]
+    optional = [name for name in frame if name.startswith("sigma_") or name not in (*measured, *NORMAL)]
+    unfilled = [name for name in optional if frame[name].isna().all() and not _is_needed(name, frame, kind)]
+    if unfilled:
+        cells.notes.append(f"Ignored as empty: {', '.join(unfilled)}.")
+        frame = frame.drop(columns=unfilled)
+    needed = _needed_cells(frame, kind, geometry_only)
+    gone = frame[measured].isna().any(axis=1) | (null[frame.columns] & needed).any(axis=1) | frame.isna().all(axis=1)
+    if gone.all():
+        cause = f"no row has a value for {', '.join(measured) or 'its geometry'}"
+        raise InputError(cause, "Fill them in; a workbook's formulas need saving from a spreadsheet first", cells.name)
+    if gone.any():
+        lines = cells.where(frame.index[gone])
+        cells.notes.append(f"Left out {counted(gone.sum(), 'row')} with a blank or a null marker: {lines}.")
+    for name in frame:
+        remedy = "Fill it in, or remove the column" if name.startswith("sigma_") else "Fill it in on every row"
+        cells.refuse(frame[name].isna() & needed[name] & ~gone, f"{name} is blank", remedy)
+    return frame[~gone]
+
+
+def _is_needed(name: str, frame: pd.DataFrame, kind: TableKind) -> bool:
+    """Whether a column must stay although it is empty."""
+    if kind != "picks":
+        return name in SLOWNESS or name in OUTCOMES
+    if name.endswith("_y"):
+        return bool(frame.filter(like="_y").notna().any(axis=None))
+    return name.endswith(("_x", "_z", "_md")) or name == "time"
+
+
+def _needed_cells(frame: pd.DataFrame, kind: TableKind, geometry_only: bool) -> pd.DataFrame:
+    """Where a row cannot do without a value."""
+    needed = pd.DataFrame(True, index=frame.index, columns=frame.columns)
+    known = frame.notna()
+    for name in frame:
+        value = "a1" if name == "sigma_a" else name.removeprefix("sigma_")
+        if name == "reflector" or (geometry_only and name in OUTCOMES) or (kind == "waves" and name in ("p1", "p2")):
+            needed[name] = False
+        elif name in POLARIZATION:
+            needed[name] = known.filter(POLARIZATION).any(axis=1)
+        elif name != value and value != "p" and not geometry_only:
+            needed[name] = known.get(value, False)
+    return needed
+
+
+def check_values(cells: Cells, frame: pd.DataFrame, geometry_only: bool) -> None:
+    """Refuse what no measurement can be."""
+    for name in frame:
+        if name.startswith("sigma_"):
+            _refuse_value(cells, frame[name], frame[name] <= 0, "Give a positive error, or remove the column")
+        elif name in ("time", "velocity") and not geometry_only:
+            _refuse_value(cells, frame[name], frame[name] <= 0, "It must be positive; leave a missing one blank")
+    if "reflector" in frame:
+        number = frame["reflector"].fillna(0)
+        remedy = "Give the interface's number, from 1 at the top; blank or 0 if not reflected"
+        _refuse_value(cells, number, (number < 0) | (number % 1 != 0) | (number > 1e6), remedy)
+    vectors = {"wave normal": NORMAL, "slowness": SLOWNESS} | ({} if geometry_only else {"polarization": POLARIZATION})
+    for what, names in vectors.items():
+        if set(names) <= set(frame):
+            cause = f"the {what} ({', '.join(names)}) has zero length"
+            cells.refuse(_length(frame, names) == 0, cause, "Correct it, or leave it blank if it was not measured")
+    if "sigma_p" not in frame and any(f"sigma_{p}" in frame for p in SLOWNESS):
+        for p in SLOWNESS:
+            if p in frame and frame[p].notna().any() and f"sigma_{p}" not in frame:
+                raise InputError(
+                    f"sigma_{p} is missing", "Give a sigma for every component, or one sigma_p", cells.name
+                )
+    elif any(f"sigma_{p}" in frame for p in SLOWNESS):
+        raise InputError("it has both sigma_p and sigmas of single components", "Keep one or the other", cells.name)
+
+
+def _refuse_value(cells: Cells, values: pd.Series, bad: pd.Series, remedy: str) -> None:
+    if bad.any():
+        more = " on the first of these" if bad.sum() > 1 else ""
+        cells.refuse(bad, f"{values.name} is {values[bad].iloc[0]:g}{more}", remedy)
+
+
+def _length(frame: pd.DataFrame, names: Sequence[str]) -> pd.Series:
+    return np.sqrt((frame[list(names)] ** 2).sum(axis=1, skipna=False))
+
+
+def normalise_directions(frame: pd.DataFrame) -> None:
+    """Scale wave normals and polarizations to unit length, in place."""
+    for names in (NORMAL, POLARIZATION):
+        if set(names) <= set(frame):
+            length = _length(frame, names)
+            # Scaling a unit vector again would change its last digit each time a table is written and read.
+            frame[list(names)] = frame[list(names)].div(length.mask((length - 1).abs() < 1e-14, 1.0), axis=0)

@@ -1,0 +1,210 @@
+"""Data tables: read as people save them, into one form; and written back."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, TextIO
+
+import numpy as np
+import pandas as pd
+
+from bayesaniso.errors import InputError, suggest
+from bayesaniso.io.cells import Cells
+from bayesaniso.io.deviation import place_in_wells
+from bayesaniso.io.headers import QUANTITY, Header, parse_header, squeeze
+from bayesaniso.io.labels import read_labels, read_modes
+from bayesaniso.io.numbers import read_numbers
+from bayesaniso.io.rows import OUTCOMES, check_values, normalise_directions, usable_rows
+from bayesaniso.io.schema import COLUMNS, TableKind, column_units, detect_kind, locate_columns, near_misses
+from bayesaniso.io.sources import read_cells
+from bayesaniso.io.text import counted, listed, quoted, safe_cell
+from bayesaniso.io.units import factor
+
+__all__ = ["Table", "TableKind", "read_table", "write_table"]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A data table in the package's own names and units.
+
+    Attributes:
+        frame: Values in km, s, km/s, s/km and degrees, with z positive down, indexed by their line in the file.
+        kind: What the rows measure.
+        units: The unit that the user wrote, for each column that has one.
+        name: The file's name, for messages.
+        notes: What the reader ignored, renamed or left out.
+        warnings: What it kept, but doubts.
+    """
+
+    frame: pd.DataFrame
+    kind: TableKind
+    units: Mapping[str, str]
+    name: str
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def read_table(
+    source: Path | pd.DataFrame,
+    *,
+    columns: Sequence[str] | None = None,
+    units: Mapping[str, str] | None = None,
+    vertical: Literal["depth", "elevation"] = "depth",
+    geometry_only: bool = False,
+    keep: Sequence[str] = (),
+    sheet: str | None = None,
+    source_survey: Path | None = None,
+    receiver_survey: Path | None = None,
+) -> Table:
+    """Read picks, slownesses, waves or laboratory velocities. Whatever is ambiguous raises an InputError.
+
+    Args:
+        source: A text file, an xlsx workbook or a DataFrame.
+        columns: Names by position, for a file with none or wrong ones.
+        units: A unit for each kind (length, time, velocity, slowness, angle), for headers that give none.
+        vertical: "elevation" if the z columns are positive up.
+        geometry_only: Let times, velocities and polarizations be absent or blank, as for a planned survey.
+        keep: Further columns to retain as they are.
+        sheet: The workbook's sheet, where several hold tables.
+        source_survey: The deviation survey that turns `source_md` into coordinates.
+        receiver_survey: The same for `receiver_md`.
+    """
+    cells = read_cells(source, columns, sheet)
+    kind = detect_kind(cells, geometry_only)
+    places = locate_columns(cells, kind)
+    kept = _locate_kept(cells, keep, places)
+    frame = read_numbers(cells, {name: i for name, i in places.items() if name not in ("mode", "shot")})
+    frame = usable_rows(cells, frame, kind, geometry_only)
+    check_values(cells, frame, geometry_only)
+
+    headers = {name: cells.headers[places[name]] for name in frame}
+    written = _convert(cells, frame, headers, units or {})
+    _point_z_down(cells, frame, headers, vertical)
+    normalise_directions(frame)
+    if kind == "picks":
+        place_in_wells(cells, frame, written, {"source": source_survey, "receiver": receiver_survey}, units or {})
+    elif source_survey or receiver_survey:
+        raise InputError(f"a deviation survey does not apply to {kind}", "Remove it", cells.name)
+    _complete(cells, frame, written, kind, places)
+
+    frame = frame[[name for name in COLUMNS[kind] if name in frame]].copy()
+    for name, place in kept.items():
+        frame[name] = _kept_column(cells, name, place, frame.index)
+    notes = [*_header_notes(cells, places, kept), *cells.notes]
+    return Table(frame, kind, written, cells.name, tuple(notes), tuple(_doubts(cells, frame, kind, kept)))
+
+
+def write_table(frame: pd.DataFrame, units: Mapping[str, str], file: Path | TextIO) -> None:
+    """Write a frame like `Table.frame` as CSV, converting each column that `units` names to that unit."""
+    columns = {}
+    for name, values in frame.items():
+        if name in QUANTITY and name in units:
+            name, values = f"{name} ({units[name]})", values / factor(units[name], QUANTITY[name])
+        codes, distinct = pd.factorize(values)
+        # Fifteen digits undo the rounding of a change of unit. Adding zero turns -0 into 0.
+        text = [f"{x + 0.0:.15g}" if isinstance(x, float) else safe_cell(str(x)) for x in distinct.tolist()]
+        columns[safe_cell(str(name))] = np.array([*text, ""], dtype=object)[codes]
+    pd.DataFrame(columns, dtype=object).to_csv(file, index=False, lineterminator="\n", encoding="utf-8")
+
+
+def _locate_kept(cells: Cells, keep: Sequence[str], places: Mapping[str, int]) -> dict[str, int]:
+    kept = {}
+    for name in keep:
+        if name in places or name in ("mode", "reflector"):
+            continue
+        found = [i for i, h in enumerate(cells.headers) if squeeze(name) in (squeeze(h.text), squeeze(h.stem))]
+        if len(found) > 1:
+            raise InputError(f"several columns are called {quoted(name)}", "Rename all but one", cells.name)
+        if found:
+            kept[name] = found[0]
+        elif not (name[:-1] + "md" in places and parse_header(name).name == name):  # a survey will supply it
+            known = [*places, *(h.stem for i, h in enumerate(cells.headers) if h.stem and i not in places.values())]
+            raise InputError(f"it has no column {quoted(name)}", suggest(name, known), cells.name)
+    return kept
+
+
+def _kept_column(cells: Cells, name: str, place: int, lines: pd.Index) -> pd.Series:
+    labels = read_labels(cells, place, lines)
+    if not cells.certain_encoding:
+        foreign = ~labels.astype(str).map(str.isascii)
+        if foreign.any():
+            cause = (
+                f"{name} may be {quoted(labels[foreign].iloc[0])}, but the file does not say which code page it uses"
+            )
+            cells.refuse(foreign, cause, "Save it as UTF-8 (in Excel, 'CSV UTF-8')")
+    return labels
+
+
+def _convert(
+    cells: Cells, frame: pd.DataFrame, headers: Mapping[str, Header], defaults: Mapping[str, str]
+) -> dict[str, str]:
+    """Bring `frame` into the package's units, and return the units that it had."""
+    # A blank column of a planned survey needs no unit.
+    blank = [name for name in frame if name in (*OUTCOMES, "p1", "p2") and frame[name].isna().all()]
+    needed = {name: header for name, header in headers.items() if header.unit or name not in blank}
+    units = column_units(cells, needed, defaults)
+    if "sigma_a" in frame and not (headers["sigma_a"].unit or defaults.get("angle")):
+        if frame["sigma_a"].max() < 1:
+            cause = "sigma_a has no unit, and is small enough to be in radians"
+            raise InputError(cause, "Write 'sigma_a (deg)' or 'sigma_a (rad)' in the header", cells.name)
+        cells.notes.append("Took sigma_a in degrees.")
+    for name, unit in units.items():
+        frame[name] *= factor(unit, QUANTITY[name])
+    return units
+
+
+def _point_z_down(cells: Cells, frame: pd.DataFrame, headers: Mapping[str, Header], vertical: str) -> None:
+    if vertical not in ("depth", "elevation"):
+        raise InputError(f"vertical is {quoted(vertical)}", "Use 'depth' or 'elevation'", cells.name)
+    senses = {name: headers[name].vertical or vertical for name in ("source_z", "receiver_z") if name in frame}
+    if len(set(senses.values())) > 1:
+        cause = f"source_z is read as {senses['source_z']} and receiver_z as {senses['receiver_z']}"
+        raise InputError(cause, "Give both as depths, or both as elevations, from one datum", cells.name)
+    if vertical == "elevation" and "depth" in senses.values():
+        cause = "`vertical` is 'elevation', but the headers say depth"
+        raise InputError(cause, "Remove `vertical`, or name the columns source_z and receiver_z", cells.name)
+    if "elevation" in senses.values():
+        frame[list(senses)] = 0.0 - frame[list(senses)]
+        cells.notes.append("Took depth as minus the elevation.")
+
+
+def _complete(
+    cells: Cells, frame: pd.DataFrame, units: dict[str, str], kind: TableKind, places: Mapping[str, int]
+) -> None:
+    """Add the columns of names, and those that a table of this kind always has."""
+    frame["mode"] = read_modes(cells, places["mode"], frame.index) if "mode" in places else "P"
+    if "shot" in places:
+        frame["shot"] = read_labels(cells, places["shot"], frame.index)
+        cells.refuse(frame["shot"] == "", "shot is blank", "Fill it in on every row")
+    if kind == "picks":
+        frame["reflector"] = frame["reflector"].fillna(0).astype(int) if "reflector" in frame else 0
+    if kind == "waves":
+        for name in ("p1", "p2"):
+            frame[name] = frame.get(name, np.nan)
+            units.setdefault(name, units["p3"])
+
+
+def _header_notes(cells: Cells, places: Mapping[str, int], kept: Mapping[str, int]) -> list[str]:
+    stems = {name: cells.headers[i].stem for name, i in places.items()}
+    aliases = [f"{quoted(stem)} as {name}" for name, stem in stems.items() if squeeze(stem) != squeeze(name)]
+    used = {*places.values(), *kept.values()}
+    ignored = [
+        quoted(header.text) if header.text else f"column {i + 1} (no name)"
+        for i, header in enumerate(cells.headers)
+        if i not in used and (header.text or any(str(cell).strip() for cell in cells.columns[i]))
+    ]
+    notes = {"Read": aliases, "Ignored the columns": ignored}
+    return [f"{verb} {listed(items, 30)}." for verb, items in notes.items() if items]
+
+
+def _doubts(cells: Cells, frame: pd.DataFrame, kind: TableKind, kept: Mapping[str, int]) -> list[str]:
+    present = {header.name for header in cells.headers}
+    slips = near_misses(cells, [name for name in COLUMNS[kind] if name not in present and not name.endswith("_md")])
+    wanted = {cells.headers[i].text for i in kept.values()}
+    doubts = [f"The column {quoted(text)} was ignored. Is it {name}?" for text, name in slips if text not in wanted]
+    repeats = frame.index[frame.duplicated()]
+    if len(repeats):
+        doubts.append(
+            f"Kept {counted(len(repeats), 'duplicate row')}, which count as new data: {cells.where(repeats)}."
+        )
+    return doubts
