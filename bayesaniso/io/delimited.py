@@ -101,7 +101,8 @@ def _join_header_words(words: list[str]) -> list[str]:
     for word in words:
         last = joined[-1] if joined else ""
         is_unit = word[:1] in "([" and last[-1:] not in ")]"
-        is_second_word = last.isalpha() and parse_header(last + word).name and not parse_header(word).name
+        are_two_names = parse_header(last).name and parse_header(word).name
+        is_second_word = last.isalpha() and parse_header(f"{last} {word}").name and not are_two_names
         if last and (is_unit or is_second_word):
             joined[-1] += f" {word}"
         else:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
+from bayesaniso.io.text import FULL_WIDTH
 from bayesaniso.io.units import Kind, kind_of
 
 ENDS = ("source", "receiver")
@@ -90,7 +91,7 @@ def squeeze(text: str) -> str:
 
 def parse_header(text: str) -> Header:
     """Read `time (ms)`, `Time [ms]`, `time_ms`, `tt/ms` or `time in ms`."""
-    text = " ".join(text.split()).strip("'\"")[:200]
+    text = " ".join(text.translate(FULL_WIDTH).split()).strip("'\"")[:200]
     if bracketed := re.fullmatch(r"(.+?)[ _]?[(\[{](.*)[)\]}]", text):
         stem, unit = bracketed.groups()
         return Header(text, stem, _NAMES.get(squeeze(stem)), unit.strip() or None)

@@ -12,6 +12,7 @@ from bayesaniso.io.text import counted, listed, quoted
 from bayesaniso.io.units import kind_of
 
 _NUMBER = re.compile(r"\s*[+\-−]?[.,]?\d[\d.,]*([eEdD][+-]?\d+)?\s*")
+_UNNAMED_COLUMNS = 20
 _NAME_THEM = "name the columns in order with `columns` under [data] in the model file"
 
 
@@ -72,8 +73,8 @@ def assemble(
         raise InputError("it has no rows of data", "Give one row a measurement below the header", name)
     if columns is not None:
         headers = renamed(headers, columns, first, name)
-    while headers and not headers[-1].text:
-        headers.pop()
+    # A spreadsheet may pad its rows with thousands of empty cells.
+    del headers[max((i for i, h in enumerate(headers) if h.text), default=0) + _UNNAMED_COLUMNS + 1 :]
     notes: list[str] = []
     even = _even_rows(chain([first], rows), headers, list(header or ()), name, spaced, notes)
     return Cells(name, headers, *gather(even, len(headers), name), notes)
@@ -88,10 +89,10 @@ def renamed(headers: Sequence[Header], columns: Sequence[str], first: Row, name:
         raise InputError(cause, "Name every column, in order; any unknown name skips one", name, f"line {first[0]}")
     new = [parse_header(text or "unnamed") for text in columns]
     for i, old in enumerate(headers[: len(new)]):
-        suffix = re.split(r"[ _]", old.text, maxsplit=1)[1:]
-        unit = old.unit or next((text for text in suffix if kind_of(text) == QUANTITY.get(new[i].name or "")), None)
-        if new[i].unit is None and new[i].name in QUANTITY:
-            new[i] = replace(new[i], unit=unit)
+        kind = QUANTITY.get(new[i].name or "")
+        if kind and new[i].unit is None:
+            endings = [_bare(old.text), *(old.text[gap.end() :] for gap in re.finditer(r"[ _]", old.text))]
+            new[i] = replace(new[i], unit=old.unit or next((end for end in endings if kind_of(end) == kind), None))
     return new
 
 
@@ -132,23 +133,26 @@ def _even_rows(
     needed = max((i + 1 for i, h in enumerate(headers) if h.name not in (None, "mode", "reflector")), default=0)
     if spaced:
         needed = width
-    skipped = []
-    for line, cells in rows:
-        if cells == header or ((len(cells) != width or not cells[-1]) and _is_remark(cells)):
-            skipped.append(line)
-        elif len(cells) == width:
-            yield line, cells
-        elif len(cells) >= needed and not "".join(cells[width:]).strip():
-            yield line, (cells + [""] * width)[:width]
-        else:
+
+    def even(line: int, cells: list[str]) -> Row:
+        if len(cells) < needed or "".join(cells[width:]).strip():
             raise _uneven(len(cells), width, spaced, name, line)
-    if skipped:
+        return line, (cells + [""] * width)[:width]
+
+    repeats: list[int] = []
+    remarks: list[Row] = []
+    for line, cells in rows:
+        if cells == header:
+            repeats.append(line)
+        elif (len(cells) != width or not cells[-1]) and not any(map(_NUMBER.fullmatch, cells)):
+            remarks.append((line, cells))
+        else:
+            # Words between rows may head a new block of other units or modes, so only closing remarks are skipped.
+            while remarks:
+                yield even(*remarks.pop(0))
+            yield (line, cells) if len(cells) == width else even(line, cells)
+    if skipped := repeats + [line for line, _ in remarks]:
         notes.append(f"Skipped as repeated headers or closing remarks: line {listed(skipped)}.")
-
-
-def _is_remark(cells: Sequence[str]) -> bool:
-    filled = [cell for cell in cells if cell.strip()]
-    return bool(filled) and bool(re.fullmatch(r"(?i)\W*(end|eof|end of \w+)?\W*", " ".join(filled)))
 
 
 def _uneven(count: int, width: int, spaced: bool, name: str, line: int) -> InputError:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesaniso.errors import InputError
 from bayesaniso.io.cells import Cells
-from bayesaniso.io.text import quoted
+from bayesaniso.io.text import FULL_WIDTH, quoted
 
 BLANKS = frozenset({"", "-", "--", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none"})
 
@@ -21,7 +21,7 @@ _PLAIN = {mark: re.compile(rf"[+-]?(\d+(\{mark}\d*)?|\{mark}\d+)(e[+-]?\d+)?", r
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{other}\d{{3}})+(\{mark}\d*)?", re.ASCII) for mark, other in _OTHER.items()
 }
-_SPELLING = str.maketrans({"−": "-", "–": "-", "d": "e"})
+_SPELLING = str.maketrans({"−": "-", "–": "-", "d": "e"}) | FULL_WIDTH
 
 
 def read_numbers(cells: Cells, places: Mapping[str, int]) -> pd.DataFrame:

@@ -49,7 +49,7 @@ def usable_rows(cells: Cells, frame: pd.DataFrame, kind: TableKind, geometry_onl
         cells.notes.append(f"Left out {counted(gone.sum(), 'row')} with a blank or a null marker: {lines}.")
     for name in frame:
         remedy = "Fill it in, or remove the column" if name.startswith("sigma_") else "Fill it in on every row"
-        cells.refuse(frame[name].isna() & needed[name] & ~gone, f"{name} is blank", remedy)
+        cells.refuse(frame[name].isna() & needed[name] & ~gone, f"{name} has no value", remedy)
     return frame[~gone]
 
 

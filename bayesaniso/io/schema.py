@@ -39,9 +39,9 @@ def detect_kind(cells: Cells, geometry_only: bool) -> TableKind:
     for end in ENDS:
         if f"{end}_md" in present:  # a deviation survey supplies these
             present |= {f"{end}_x", f"{end}_z"}
-    polarized = bool(present & set(POLARIZATION))
+    polarized = bool(present & {*POLARIZATION, *(("sigma_a", "shot") if geometry_only else ())})
     kinds: list[TableKind] = ["picks", "waves" if polarized else "slownesses", "velocities"]
-    spared = {"time", "velocity"} if geometry_only else set()
+    spared = {"time", "velocity", *POLARIZATION} if geometry_only else set()
     missing = {kind: [name for name in _REQUIRED[kind] if name not in present | spared] for kind in kinds}
     complete = [kind for kind in kinds if not missing[kind]]
     if len(complete) > 1:

@@ -20,6 +20,8 @@ _MARKS = {
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gb18030", "cp949", "cp950"]
 # Micro, degree, plus-minus, the no-break space, quotes and dashes: the European Windows code pages agree on these.
 _SHARED_BYTES = bytes(range(128)) + b"\xb5\xb0\xb1\xa0\x91\x92\x93\x94\x96\x97"
+#: East Asian keyboards type ASCII's characters in a wide form.
+FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
@@ -56,9 +58,12 @@ def decode(data: bytes, name: str) -> tuple[str, bool]:
         certain = not data.translate(None, _SHARED_BYTES)
         text = data.decode("cp1252" if certain else _likeliest_code_page(data), errors="replace")
     text = text.replace("\ufeff", "").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
-        raise InputError("it is not a text file", "Save it as text (a table as CSV or xlsx)", name)
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), certain
+        line = text.count("\n", 0, text.index("\0")) + 1
+        cause = "there is a zero byte, so the file is damaged or is not text"
+        raise InputError(cause, "Save it again as text (a table as CSV or xlsx)", name, f"line {line}")
+    return text, certain
 
 
 def _unicode_encoding(data: bytes) -> str:
@@ -76,6 +81,9 @@ def _likeliest_code_page(data: bytes) -> str:
     from charset_normalizer import from_bytes
 
     sample = b"\n".join([line for line in data.splitlines() if not line.isascii()][:200])
+    as_utf8 = sample.decode(errors="replace")
+    if sum(not letter.isascii() for letter in as_utf8) >= 2 * as_utf8.count("\ufffd"):
+        return "utf-8"  # with a stray byte or two
     matches = from_bytes(sample[:100_000], cp_isolation=_CODE_PAGES)
     best = matches.best()
     # Short samples tie, and of the tied code pages the Western one is much the commonest.
