@@ -1,0 +1,152 @@
+"""From a table of walkaway picks to a table of slownesses or waves."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields
+
+import numpy as np
+import pandas as pd
+
+from bayesaniso.errors import InputError
+from bayesaniso.io.headers import POLARIZATION, QUANTITY, SLOWNESS
+from bayesaniso.io.schema import COLUMNS
+from bayesaniso.io.tables import Table, TableKind
+from bayesaniso.io.text import counted
+from bayesaniso.io.units import factor
+from bayesaniso.slowness.gather import SOURCE, make_gather
+from bayesaniso.slowness.level import measure_level
+from bayesaniso.slowness.remarks import Piece, notes_on, place, warnings_on
+from bayesaniso.slowness.uniformity import Uniformity, measure_uniformity
+
+
+@dataclass(frozen=True, eq=False)
+class SlownessEstimate:
+    """Slownesses with what is known of their worth.
+
+    Attributes:
+        table: One row for each depth, shot and mode: waves if the picks carry polarizations, otherwise slownesses.
+        uniformity: The test of lateral uniformity for each depth (km) and mode: the rms `even` and `odd` parts of R,
+            the relative `gradient_x` and `gradient_y` (per km) that would explain the odd one, `p_value` and `passed`.
+        notes: What was assumed and done.
+        warnings: What may make the slownesses wrong.
+    """
+
+    table: Table
+    uniformity: pd.DataFrame
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def estimate_slowness(
+    picks: Table, depths: float | Sequence[float] | None = None, *, levels: int = 5, scenario: int = 1
+) -> SlownessEstimate:
+    """Slowness vectors in a well from a walkaway's direct arrivals, with errors that a fit may take as independent.
+
+    A slowness points the way the wave travels. The overburden is assumed to be laterally uniform.
+
+    Args:
+        picks: As `read_table` returns them.
+        depths: Positive down, in the length unit of the picks' `receiver_z`. The default is every receiver's depth.
+        levels: How many of the nearest receiver depths serve each depth. The rock should be uniform across them.
+        scenario: The components kept, after Dewangan and Grechka: 1 all; 2 the horizontal ones of P alone; 3 p3 alone.
+    """
+    _check(picks, levels, scenario)
+    frame = _direct_arrivals(picks)
+    pieces, failures = [], []
+    modes = dict(list(frame.groupby("mode")))
+    for depth in _depths(picks, frame, depths):
+        for mode, rows in modes.items():
+            try:
+                gather = make_gather(rows, depth, levels)
+            except InputError as error:
+                failures.append(
+                    InputError(error.cause, error.remedy, picks.name, f"{mode} at {place(depth, picks.units)}")
+                )
+            else:
+                level = measure_level(gather)
+                pieces.append(Piece(depth, mode, gather, level, measure_uniformity(gather, level)))
+    if not pieces:
+        raise failures[0]
+
+    table, unpolarized = _table(picks, pieces, scenario)
+    notes = notes_on(pieces, picks.units)
+    if reflected := len(picks.frame) - len(frame):
+        notes.append(f"Left out {counted(reflected, 'reflected pick')}.")
+    if unpolarized:
+        notes.append(f"Left out {counted(unpolarized, 'wave')} with no polarization at the nearest receiver.")
+    warnings = warnings_on(pieces, picks.units) + [f"Left out {failure}" for failure in failures]
+    tests = [{"depth": p.depth, "mode": p.mode, **asdict(p.uniformity)} for p in pieces if p.uniformity]
+    uniformity = pd.DataFrame(tests, columns=["depth", "mode", *(field.name for field in fields(Uniformity))])
+    return SlownessEstimate(table, uniformity, tuple(notes), tuple(warnings))
+
+
+def _check(picks: Table, levels: int, scenario: int) -> None:
+    if picks.kind != "picks" or "time" not in picks.frame or picks.frame["time"].isna().any():
+        raise InputError("it is not a table of traveltimes", "Give the picks of a walkaway", picks.name)
+    if levels < 3:
+        raise InputError(f"levels is {levels}", "Use 3 receiver levels or more")
+    if scenario not in (1, 2, 3):
+        raise InputError(f"there is no scenario {scenario}", "Use 1, 2 or 3")
+    if scenario > 1 and "a1" not in picks.frame:
+        cause = f"scenario {scenario} needs polarizations in place of the slowness components that it drops"
+        raise InputError(cause, "Add the columns a1, a2 and a3, or use scenario 1", picks.name)
+
+
+def _direct_arrivals(picks: Table) -> pd.DataFrame:
+    """With y columns, each receiver's `level` (its depth, to a millimetre) and each source position's `station`."""
+    frame = picks.frame[picks.frame["reflector"] == 0]
+    if frame.empty:
+        raise InputError("every pick is a reflection", "Give direct arrivals", picks.name)
+    frame = frame.assign(source_y=frame.get("source_y", 0.0), receiver_y=frame.get("receiver_y", 0.0))
+    station = frame[SOURCE].round(6).groupby(SOURCE, sort=False).ngroup()
+    return frame.assign(level=frame["receiver_z"].round(6), station=station)
+
+
+def _depths(picks: Table, frame: pd.DataFrame, depths: float | Sequence[float] | None) -> np.ndarray:
+    """The depths asked for, in km."""
+    receivers = frame.groupby("level")["receiver_z"].first().to_numpy()
+    if depths is None:
+        return receivers
+    wanted = np.unique(np.asarray(depths, dtype=float)) * factor(picks.units["receiver_z"], "length")
+    outside = wanted[~((wanted >= receivers[0] - 1e-6) & (wanted <= receivers[-1] + 1e-6))]
+    if len(outside) or not len(wanted):
+        cause = (
+            f"the depth {place(outside[0], picks.units)} is outside the array" if len(wanted) else "no depth is given"
+        )
+        top, base = (place(depth, picks.units) for depth in receivers[[0, -1]])
+        raise InputError(cause, f"Choose depths from {top} to {base}, positive down", picks.name)
+    return wanted
+
+
+def _table(picks: Table, pieces: Sequence[Piece], scenario: int) -> tuple[Table, int]:
+    """The table, and the number of rows that it lacks for want of a polarization."""
+    kind: TableKind = "waves" if "a1" in picks.frame else "slownesses"
+    rows = pd.concat([_rows(piece) for piece in pieces], ignore_index=True)
+    frame = rows.dropna(subset=list(POLARIZATION)) if kind == "waves" else rows
+    if frame.empty:
+        cause = "no pick at the nearest receiver has a polarization"
+        raise InputError(cause, "Choose another depth, or remove the columns a1, a2 and a3", picks.name)
+    frame = frame.sort_values(["depth", "station", "mode"])
+    if kind == "waves":
+        frame["shot"] = frame.groupby(["depth", "station"]).ngroup() + 1
+    dropped = (scenario == 3) | ((scenario == 2) & (frame["mode"] != "P"))
+    frame.loc[dropped, ["p1", "p2", "sigma_p1", "sigma_p2"]] = np.nan
+    frame = frame[[name for name in COLUMNS[kind] if name in frame]]
+    frame.index = pd.RangeIndex(2, len(frame) + 2, name="line")  # as in the file that it would make
+
+    length = picks.units["source_x"]
+    units = {"depth": picks.units["receiver_z"], "source_x": length, "source_y": picks.units.get("source_y", length)}
+    units |= {name: "s/km" for name in frame if QUANTITY.get(name) == "slowness"}
+    units |= {"sigma_a": picks.units["sigma_a"]} if "sigma_a" in frame else {}
+    return Table(frame, kind, units, f"the slownesses of {picks.name}"), len(rows) - len(frame)
+
+
+def _rows(piece: Piece) -> pd.DataFrame:
+    gather, level = piece.gather, piece.level
+    rows = pd.DataFrame(
+        np.hstack([level.slowness, level.sigma]), columns=[*SLOWNESS, *(f"sigma_{p}" for p in SLOWNESS)]
+    )
+    rows = rows.assign(depth=piece.depth, mode=piece.mode, source_x=gather.sources[:, 0], source_y=gather.sources[:, 1])
+    picks = gather.picks.assign(distance=np.abs(gather.below), row=gather.shot).sort_values("distance", kind="stable")
+    rows["station"] = picks.groupby("row")["station"].first()
+    nearest = picks[picks["level"] == picks["level"].iloc[0]].drop_duplicates("row").set_index("row")
+    return rows.join(nearest.filter([*POLARIZATION, "sigma_a"]))
