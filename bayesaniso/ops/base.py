@@ -6,6 +6,7 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any, ClassVar
 
+import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
@@ -78,7 +79,7 @@ def _variable(layout: Layout) -> TensorVariable:
 
 
 def _as_tensor(value: Any, layout: Layout) -> TensorVariable:
-    tensor = pt.as_tensor(value).astype(layout[0])
+    tensor = pt.as_tensor(np.array(value) if isinstance(value, bool) else value).astype(layout[0])
     if tensor.ndim != layout[1]:
         raise TypeError(f"expected an input with {layout[1]} dimensions, got one with {tensor.ndim}")
     return tensor
@@ -87,8 +88,9 @@ def _as_tensor(value: Any, layout: Layout) -> TensorVariable:
 @cache
 def _kernel_version() -> int:
     """A digest of all kernel sources, so that PyTensor's disk cache never serves an outdated kernel."""
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    return int(sha256(b"".join(text for text in sources if b"njit" in text)).hexdigest()[:15], 16)
+    sources = {path: path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))}
+    kernels = (text for path, text in sources.items() if "rays" in path.parts[-3:] or b"njit" in text)
+    return int(sha256(b"".join(kernels)).hexdigest()[:15], 16)
 
 
 def _for_numba(kernel: Callable[..., tuple], node: Apply) -> tuple[Callable, int]:
