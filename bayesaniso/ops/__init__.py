@@ -1,5 +1,13 @@
 """Stateless PyTensor Ops over the forward kernels, for use in your own PyMC models."""
 
+from bayesaniso.ops.bent import layer_stiffness, section_traveltimes, volume_traveltimes, vti_traveltimes
 from bayesaniso.ops.flat import FlatTraveltimes, flat_traveltimes
 
-__all__ = ["FlatTraveltimes", "flat_traveltimes"]
+__all__ = [
+    "FlatTraveltimes",
+    "flat_traveltimes",
+    "layer_stiffness",
+    "section_traveltimes",
+    "volume_traveltimes",
+    "vti_traveltimes",
+]

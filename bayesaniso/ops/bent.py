@@ -1,0 +1,159 @@
+"""Exact traveltimes through TI layers, as PyTensor Ops: flat VTI, a vertical section, and 3-D."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy.typing import ArrayLike
+from pytensor.tensor import TensorVariable
+
+from bayesaniso.ops.base import FLAG, INDICES, MATRIX, VECTOR, KernelOp
+from bayesaniso.rays import section, volume, vti
+from bayesaniso.rays.sheets import mode_numbers
+
+_TABLE = ("int64", 2)
+
+
+class VTITraveltimes(KernelOp):
+    """The Op behind `vti_traveltimes`."""
+
+    kernel = vti.trace
+    pullback_kernel = vti.pullback
+    input_layouts = (MATRIX, VECTOR, VECTOR, VECTOR, VECTOR, INDICES, INDICES, FLAG)
+    output_layouts = (VECTOR, MATRIX)
+    n_parameters = 2
+
+
+class SectionTraveltimes(KernelOp):
+    """The Op behind `section_traveltimes`."""
+
+    kernel = section.trace
+    pullback_kernel = section.pullback
+    input_layouts = (MATRIX, VECTOR, ("float64", 3), MATRIX, MATRIX, INDICES, _TABLE, INDICES, FLAG)
+    output_layouts = (VECTOR, _TABLE, MATRIX)
+    n_parameters = 3
+
+
+class VolumeTraveltimes(KernelOp):
+    """The Op behind `volume_traveltimes`."""
+
+    kernel = volume.trace
+    pullback_kernel = volume.pullback
+    input_layouts = (MATRIX, MATRIX, MATRIX, VECTOR, MATRIX, MATRIX, INDICES, INDICES, FLAG)
+    output_layouts = (VECTOR, _TABLE, ("float64", 4))
+    n_parameters = 4
+
+
+def layer_stiffness(vp0: Any, vs0: Any = 0.0, epsilon: Any = 0.0, delta: Any = 0.0, gamma: Any = 0.0) -> TensorVariable:
+    """The (layer, 5) stiffnesses c11, c13, c33, c44, c66 (km²/s²) that these Ops take, from Thomsen's parameters.
+
+    `vp0` (km/s) has one value a layer, and the rest broadcast against it. With `delta` equal to `epsilon`, P's
+    wavefront is an ellipse whatever `vs0` is.
+    """
+    c33, c44 = pt.as_tensor(vp0) ** 2, pt.as_tensor(vs0) ** 2
+    c13 = pt.sqrt((c33 - c44) * (c33 * (1 + 2 * pt.as_tensor(delta)) - c44)) - c44
+    c11, c66 = c33 * (1 + 2 * pt.as_tensor(epsilon)), c44 * (1 + 2 * pt.as_tensor(gamma))
+    return pt.stack([column + pt.zeros_like(c33) for column in (c11, c13, c33, c44, c66)], axis=1)
+
+
+def vti_traveltimes(
+    stiffness: Any,
+    interfaces: Any,
+    offset: ArrayLike,
+    source_z: ArrayLike,
+    receiver_z: ArrayLike,
+    mode: ArrayLike = "P",
+    reflector: ArrayLike = 0,
+    *,
+    head_waves: bool = True,
+) -> TensorVariable:
+    """Exact traveltimes (s) through flat VTI layers, differentiable in the stiffnesses and the interfaces.
+
+    Args:
+        stiffness: a row a layer from the top, as `layer_stiffness` gives. The outer layers extend without limit.
+        interfaces: increasing depths in km, positive down; one fewer than layers.
+        offset, source_z, receiver_z: horizontal distance and depths in km, one a pick.
+        mode: "P", "SV" or "SH", for each pick or for all. Where SV has cusps, its time is the earliest.
+        reflector: the number of the reflecting interface, from 1, or 0 for a pick that is not reflected.
+        head_waves: whether an unreflected pick is the first arrival, or always the direct ray.
+
+    The time is NaN where no ray exists.
+    """
+    geometry = (np.asarray(values, float) for values in (offset, source_z, receiver_z))
+    return VTITraveltimes()(stiffness, interfaces, *geometry, *_labels(mode, reflector, offset), head_waves)
+
+
+def section_traveltimes(
+    stiffness: Any,
+    tilt: Any,
+    interfaces: Sequence[Any],
+    spans: Sequence[Sequence[float]],
+    source: ArrayLike,
+    receiver: ArrayLike,
+    mode: ArrayLike = "P",
+    reflector: ArrayLike = 0,
+    *,
+    head_waves: bool = True,
+) -> TensorVariable:
+    """Traveltimes (s) of bent rays in a vertical section, differentiable in the stiffnesses, tilts and interfaces.
+
+    Args:
+        stiffness: a row a layer from the top, as `layer_stiffness` gives, in the frame of the layer's axis.
+        tilt: of each layer's axis, in radians; positive where x grows with depth.
+        interfaces: for each, a vector of fixed length with its depths (km) at evenly spaced nodes. A natural cubic
+            spline joins them and goes straight on beyond them, so two nodes give a plane.
+        spans: for each interface, the x (km) of its first and last node.
+        source, receiver: (picks, 2) arrays of x and z in km.
+        mode, reflector: as in `vti_traveltimes`. Of several rays, the earliest is taken.
+        head_waves: whether unreflected picks include head waves. These need all interfaces to be planes.
+
+    The time is NaN where no ray is found, for all picks if interfaces cross between the outermost sensors, and for
+    all SV picks if SV has cusps in any layer.
+    """
+    depths = [pt.as_tensor(values) for values in interfaces]
+    nodes = [pt.get_vector_length(values) for values in depths]
+    modes, reflectors = _labels(mode, reflector, source)
+    if head_waves and max(nodes, default=0) > 2 and not reflectors.all():
+        raise ValueError("head waves are traced along planes only: pass head_waves=False with a spline")
+    knots, basis = section.spline_basis(nodes, spans)
+    cubics = (basis * pt.concatenate(depths)).sum(axis=-1) if depths else np.zeros((0, 1, 4))
+    sensors = section.index_sensors(source, receiver, modes)
+    return SectionTraveltimes()(stiffness, tilt, cubics, knots, *sensors, reflectors, head_waves)
+
+
+def volume_traveltimes(
+    stiffness: Any,
+    axis: Any,
+    lateral: Any,
+    interfaces: Any,
+    source: ArrayLike,
+    receiver: ArrayLike,
+    mode: ArrayLike = "P",
+    reflector: ArrayLike = 0,
+    *,
+    head_waves: bool = True,
+) -> TensorVariable:
+    """Traveltimes (s) in 3-D through tilted TI layers under flat interfaces, differentiable in the first four inputs.
+
+    Args:
+        stiffness: a row a layer from the top, as `layer_stiffness` gives, in the frame of the layer's axis.
+        axis: (layer, 3) vectors along the symmetry axes, of any length and sign.
+        lateral: (layer, term) coefficients of x, y, x², xy, y², x³ and so on, with x and y in km. A layer's velocities
+            are multiplied by 1 plus that polynomial. With no terms, the layers are uniform.
+        interfaces: increasing depths in km.
+        source, receiver: (picks, 3) arrays of x, y and z in km.
+        mode, reflector, head_waves: as in `vti_traveltimes`.
+
+    The time is NaN where no ray is found, and for all SV picks if SV has cusps in any layer.
+    """
+    unit = axis / pt.sqrt(pt.sum(pt.square(axis), axis=1, keepdims=True))
+    ends = (np.ascontiguousarray(end, float) for end in (source, receiver))
+    return VolumeTraveltimes()(
+        stiffness, unit, lateral, interfaces, *ends, *_labels(mode, reflector, source), head_waves
+    )
+
+
+def _labels(mode: ArrayLike, reflector: ArrayLike, picks: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    shape = np.shape(picks)[:1]
+    return np.broadcast_to(mode_numbers(mode), shape).copy(), np.broadcast_to(reflector, shape).astype(np.int64)
