@@ -1,0 +1,66 @@
+"""From the ellipses that fit a TI rock's wavefronts near its axes to its stiffnesses, after Michelena (1993).
+
+Near an axis a wavefront is an ellipse, with a *direct* velocity along the axis and an *NMO* velocity across it. An
+elliptical fit to a narrow VSP gives them as `v_vertical` and `v_horizontal`; one to a narrow cross-well survey gives
+them the other way round. Velocities are in km/s, stiffnesses in km²/s², and all arguments broadcast, so these
+functions apply draw by draw. A result is NaN where the velocities belong to no TI rock.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from bayesaniso.elasticity.tensors import Array
+
+
+def nmo_velocities(c11: Any, c13: Any, c33: Any, c44: Any) -> dict[str, Array]:
+    """The NMO velocities of P and SV about each axis: `p_vertical`, `sv_vertical`, `p_horizontal`, `sv_horizontal`."""
+    vertical, horizontal = (c13 + c44) ** 2 / (c33 - c44), (c13 + c44) ** 2 / (c11 - c44)
+    return {
+        "p_vertical": _root(c44 + vertical),
+        "sv_vertical": _root(c11 - vertical),
+        "p_horizontal": _root(c44 + horizontal),
+        "sv_horizontal": _root(c33 - horizontal),
+    }
+
+
+def stiffness_near_vertical(p_direct: Any, p_nmo: Any, sv_direct: Any, sv_nmo: Any) -> dict[str, Array]:
+    """`c11`, `c13`, `c33` and `c44` from the P and SV ellipses about the vertical, as a VSP sees them."""
+    c33, c44 = p_direct**2, sv_direct**2
+    c13 = _root(p_nmo**2 - c44) * _root(c33 - c44) - c44
+    return {"c11": p_nmo**2 + sv_nmo**2 - c44, "c13": c13, "c33": c33, "c44": c44}
+
+
+def stiffness_near_horizontal(p_direct: Any, p_nmo: Any, sv_direct: Any, sv_nmo: Any) -> dict[str, Array]:
+    """`c11`, `c13`, `c33` and `c44` from the P and SV ellipses about the horizontal, as seen between wells."""
+    turned = stiffness_near_vertical(p_direct, p_nmo, sv_direct, sv_nmo)
+    return turned | {"c11": turned["c33"], "c33": turned["c11"]}
+
+
+def stiffness_from_p_ellipses(
+    vertical: Any, vertical_nmo: Any, horizontal: Any, horizontal_nmo: Any
+) -> dict[str, Array]:
+    """`c11`, `c13`, `c33` and `c44` from P's direct and NMO velocities about both axes.
+
+    `c44` is a ratio of two differences that vanish for an elliptical rock, so it needs very narrow apertures.
+    """
+    c11, c33, about_z, about_x = horizontal**2, vertical**2, vertical_nmo**2, horizontal_nmo**2
+    with np.errstate(divide="ignore", invalid="ignore"):
+        c44 = _root(np.divide(about_z * c33 - about_x * c11, about_z + c33 - about_x - c11)) ** 2
+    return {"c11": c11, "c13": _root(about_z - c44) * _root(c33 - c44) - c44, "c33": c33, "c44": c44}
+
+
+def fine_layering_possible(c11: Any, c13: Any, c33: Any, c44: Any, c66: Any = None) -> Array:
+    """Whether a TI rock meets the inequalities that a fine stack of isotropic layers must. They do not prove a stack.
+
+    These are c11 >= c33 >= c44, epsilon > delta (Berryman, 1979) and, if it is given, c66 >= c44 (Backus, 1962).
+    Michelena takes c11 >= c33 as the general case; a stack whose shear modulus hardly varies can just break it.
+    The mean over draws is the probability that the rock passes.
+    """
+    passes = (c11 >= c33) & (c33 >= c44) & ((c13 + c44) ** 2 < (c11 - c44) * (c33 - c44))
+    return passes if c66 is None else passes & (c66 >= c44)
+
+
+def _root(square: Any) -> Any:
+    with np.errstate(invalid="ignore"):
+        return np.sqrt(square)
