@@ -204,6 +204,7 @@ def test_polarized_picks_make_waves(tmp_path, scenario, known):
         (survey(scattered(20), DEPTHS[:2]), {}, "3 depths or more"),
         (survey(scattered(6)), {}, "needs 8"),
         (survey(np.outer(np.linspace(0, 0.5, 9), [0, 0, 1]) + np.array([0.1, 0, 0])), {}, "as in a walkaway"),
+        (survey(scattered(20) / np.linalg.norm(scattered(20), axis=1)[:, None]), {}, "one circle"),
         (survey(spokes([0]) + np.array([0, 0.5, 0])), {}, "misses the well"),
     ],
 )

@@ -1,6 +1,7 @@
 """Measured depth along a deviated well as x, y and true depth, by minimum curvature."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -45,21 +46,22 @@ def _arc(start: np.ndarray, end: np.ndarray, length: np.ndarray, fraction: np.nd
     return chord[:, None] * (weights[0][:, None] * start + weights[1][:, None] * end)
 
 
-def place_in_wells(
-    cells: Cells,
-    frame: pd.DataFrame,
-    units: dict[str, str],
-    surveys: Mapping[str, Path | None],
-    defaults: Mapping[str, str],
-) -> None:
+@dataclass(frozen=True)
+class Survey:
+    """Stations from md = 0 (km and degrees), and those coordinates of the wellhead (km) that the file gives."""
+
+    name: str
+    stations: np.ndarray
+    wellhead: dict[str, float]
+
+
+def place_in_wells(cells: Cells, frame: pd.DataFrame, units: dict[str, str], surveys: Mapping[str, Survey]) -> None:
     """Replace `source_md` and `receiver_md` (km) by coordinates, in `frame` and `units`."""
-    for end, survey in surveys.items():
+    has_y = any(f"{end}_y" in frame for end in ENDS) or any(survey.wellhead.get("y") for survey in surveys.values())
+    for end in ENDS:
         md = f"{end}_md"
-        if survey is not None and md not in frame:
-            cause = f"there is a {end} survey but no column {md}"
-            raise InputError(cause, f"Name the measured depths {md}, or remove `{end}_survey`", cells.name)
-        if survey is not None:
-            _place(cells, frame, end, survey, defaults)
+        if end in surveys:
+            _place(cells, frame, end, surveys[end], has_y)
             units.update({f"{end}_{axis}": units.get(f"{end}_{axis}", units[md]) for axis in "xyz"})
         elif md in frame and f"{end}_z" in frame and f"{end}_x" in frame:
             cells.notes.append(f"Ignored {md}: with no survey, {end}_z gives the depth.")
@@ -79,32 +81,33 @@ def place_in_wells(
             del frame[f"{end}_y"], units[f"{end}_y"]
 
 
-def _place(cells: Cells, frame: pd.DataFrame, end: str, path: Path, defaults: Mapping[str, str]) -> None:
-    stations, wellhead = _read_survey(path, defaults)
-    name, md = Path(path).name, frame[f"{end}_md"]
-    outside = (md < 0) | (md > stations[-1, 0] * (1 + 1e-12))
-    cells.refuse(outside, f"{end}_md lies outside the survey {name}", "Extend the survey, or check both files' units")
+def _place(cells: Cells, frame: pd.DataFrame, end: str, survey: Survey, has_y: bool) -> None:
+    if f"{end}_md" not in frame:
+        cause = f"there is a {end} survey but no column {end}_md"
+        raise InputError(cause, f"Name the measured depths {end}_md, or remove the survey", cells.name)
     if f"{end}_z" in frame:
         cause = f"both {end}_z and {end}_md with its survey give the depth"
         raise InputError(cause, f"Remove {end}_z, or the survey", cells.name)
+    md, wellhead = frame[f"{end}_md"], dict(survey.wellhead)
+    outside = (md < 0) | (md > survey.stations[-1, 0] * (1 + 1e-12))
+    cells.refuse(outside, f"{end}_md lies outside the survey {survey.name}", "Extend it, or check both files' units")
     for axis in "xy":
         column = frame.get(f"{end}_{axis}")
         if column is not None:
-            cause = f"with a survey, {end}_{axis} is the wellhead's position, but it varies or differs from {name}"
+            cause = f"with a survey {end}_{axis} is the wellhead's, but it varies or differs from {survey.name}"
             first = wellhead.setdefault(axis, column.iloc[0])
             cells.refuse((column - first).abs() > 1e-6, cause, "Give the wellhead once")
-    if "x" not in wellhead or ("y" not in wellhead and any(f"{e}_y" in frame and frame[f"{e}_y"].any() for e in ENDS)):
-        remedy = f"Add wellhead_x and wellhead_y to {name}, or {end}_x and {end}_y to the picks"
+    if "x" not in wellhead or (has_y and "y" not in wellhead):
+        remedy = f"Add wellhead_x and wellhead_y to {survey.name}, or {end}_x and {end}_y to the picks"
         raise InputError(f"the position of the {end} well's head is not given", remedy, cells.name)
-    offsets = minimum_curvature(stations, md.to_numpy())
-    for axis, offset in zip("xyz", offsets.T, strict=True):
+    for axis, offset in zip("xyz", minimum_curvature(survey.stations, md.to_numpy()).T, strict=True):
         frame[f"{end}_{axis}"] = wellhead.get(axis, 0.0) + offset
-    datum = "" if "z" in wellhead else ", md = 0 at depth 0"
-    cells.notes.append(f"Placed the {end}s along {name} by minimum curvature (azimuth from +x towards +y{datum}).")
+    conventions = "azimuth from +x towards +y" + ("" if "z" in wellhead else ", md = 0 at depth 0")
+    cells.notes.append(f"Placed the {end}s along {survey.name} by minimum curvature ({conventions}).")
 
 
-def _read_survey(path: Path, defaults: Mapping[str, str]) -> tuple[np.ndarray, dict[str, float]]:
-    """Stations from md = 0 (km and degrees), and those coordinates of the wellhead (km) that the survey gives."""
+def read_survey(path: Path, defaults: Mapping[str, str], z_is_up: bool) -> Survey:
+    """A deviation survey. Its `wellhead_z` runs the same way as the z of the picks."""
     cells = read_cells(path)
     places = locate(cells, _STATION + _WELLHEAD)
     if missing := [name for name in _STATION if name not in places]:
@@ -129,5 +132,10 @@ def _read_survey(path: Path, defaults: Mapping[str, str]) -> tuple[np.ndarray, d
         if len(given):
             cells.refuse(given != given.iloc[0], f"{name} changes", "Give it on the first row alone")
             wellhead[name[-1]] = float(given.iloc[0])
+    if z_is_up:
+        if "z" not in wellhead:
+            cause = "the picks give elevations, and the wellhead's is missing"
+            raise InputError(cause, "Add the column wellhead_z, the elevation at md = 0", cells.name)
+        wellhead["z"] *= -1
     top = np.zeros((int(frame["md"].iloc[0] > 0), 3))  # above its first station a well starts vertical
-    return np.vstack([top, stations.to_numpy()]), wellhead
+    return Survey(cells.name, np.vstack([top, stations.to_numpy()]), wellhead)

@@ -14,7 +14,8 @@ BLANKS = frozenset({"", "-", "--", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "
 
 _OTHER = {".": ",", ",": "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
-_UNUSUAL = re.compile(r"[^0-9eE+\-. \n]")
+_UNUSUAL = re.compile(r"[^0-9eE+\-., \n]")
+_DECIMALS = re.compile(r"\d[.,](\d{1,2}|\d{4,})\b")
 _SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}([ '’\xa0\u202f\u2009]\d{3})+([.,]\d*)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand or so, or a little over one
 _PLAIN = {mark: re.compile(rf"[+-]?(\d+(\{mark}\d*)?|\{mark}\d+)(e[+-]?\d+)?", re.ASCII) for mark in _OTHER}
@@ -44,9 +45,10 @@ def _tidy(cell: str) -> str:
 
 
 def _floats(cells: Cells, name: str, column: np.ndarray, mark: str) -> np.ndarray:
-    if mark == "." and not _UNUSUAL.search("\n".join(column)):
+    joined = "\n".join(column)
+    if _OTHER[mark] not in joined and not _UNUSUAL.search(joined):
         try:
-            return column.astype(float)
+            return np.array(joined.replace(",", ".").split("\n"), dtype=float).reshape(len(column))
         except ValueError:
             pass  # a blank or a slip, which the careful way below tells apart
     codes, distinct = pd.factorize(column)
@@ -69,9 +71,17 @@ def _first(cells: Cells, column: np.ndarray, cell: str) -> str:
 
 def _decimal_mark(cells: Cells, columns: Mapping[str, np.ndarray]) -> str:
     """The table's decimal mark. A cell such as 1,234 is read only where other cells settle what it means."""
+    joined = ["\n".join(column) for column in columns.values()]
+    marks = [mark for mark in _OTHER if any(mark in text for text in joined)]
     # Semicolons come from the countries that write a thousand as 1.000.
-    if cells.separator != ";" and not any("," in "".join(column) for column in columns.values()):
+    if not marks or (marks == ["."] and cells.separator != ";"):
         return "."
+    if len(marks) == 1 and any(map(_DECIMALS.search, joined)):
+        return marks[0]
+    return _weigh_marks(cells, columns)
+
+
+def _weigh_marks(cells: Cells, columns: Mapping[str, np.ndarray]) -> str:
     votes = dict.fromkeys(_OTHER, 0)
     grouping = False
     doubtful: dict[str, tuple[str, str]] = {}

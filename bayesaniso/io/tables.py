@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesaniso.errors import InputError, suggest
 from bayesaniso.io.cells import Cells
-from bayesaniso.io.deviation import place_in_wells
+from bayesaniso.io.deviation import place_in_wells, read_survey
 from bayesaniso.io.headers import QUANTITY, Header, parse_header, squeeze
 from bayesaniso.io.labels import read_labels, read_modes
 from bayesaniso.io.numbers import read_numbers
@@ -79,10 +79,12 @@ def read_table(
 
     headers = {name: cells.headers[places[name]] for name in frame}
     written = _convert(cells, frame, headers, units or {})
-    _point_z_down(cells, frame, headers, vertical)
+    z_is_up = _point_z_down(cells, frame, headers, vertical)
     normalise_directions(frame)
     if kind == "picks":
-        place_in_wells(cells, frame, written, {"source": source_survey, "receiver": receiver_survey}, units or {})
+        paths = {"source": source_survey, "receiver": receiver_survey}
+        surveys = {end: read_survey(path, units or {}, z_is_up) for end, path in paths.items() if path}
+        place_in_wells(cells, frame, written, surveys)
     elif source_survey or receiver_survey:
         raise InputError(f"a deviation survey does not apply to {kind}", "Remove it", cells.name)
     _complete(cells, frame, written, kind, places)
@@ -153,7 +155,8 @@ def _convert(
     return units
 
 
-def _point_z_down(cells: Cells, frame: pd.DataFrame, headers: Mapping[str, Header], vertical: str) -> None:
+def _point_z_down(cells: Cells, frame: pd.DataFrame, headers: Mapping[str, Header], vertical: str) -> bool:
+    """Turn elevations into depths, and return whether the table has its z up."""
     if vertical not in ("depth", "elevation"):
         raise InputError(f"vertical is {quoted(vertical)}", "Use 'depth' or 'elevation'", cells.name)
     senses = {name: headers[name].vertical or vertical for name in ("source_z", "receiver_z") if name in frame}
@@ -166,6 +169,7 @@ def _point_z_down(cells: Cells, frame: pd.DataFrame, headers: Mapping[str, Heade
     if "elevation" in senses.values():
         frame[list(senses)] = 0.0 - frame[list(senses)]
         cells.notes.append("Took depth as minus the elevation.")
+    return "elevation" in (vertical, *senses.values())
 
 
 def _complete(

@@ -57,12 +57,12 @@ def estimate_slowness(
         for mode, rows in modes.items():
             try:
                 gather = make_gather(rows, depth, levels)
+                level = measure_level(gather)
             except InputError as error:
                 failures.append(
                     InputError(error.cause, error.remedy, picks.name, f"{mode} at {place(depth, picks.units)}")
                 )
             else:
-                level = measure_level(gather)
                 pieces.append(Piece(depth, mode, gather, level, measure_uniformity(gather, level)))
     if not pieces:
         raise failures[0]

@@ -13,10 +13,13 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import fdtrc
 
+from bayesaniso.errors import InputError
 from bayesaniso.slowness.gather import Gather
 from bayesaniso.slowness.surface import Surface, fit_surface, shots_needed
 
 _LARGEST_PATCH = 300
+#: The shots leave a slowness open if terms that they do not fix could change it by this fraction.
+_OPEN = 0.01
 #: A misfit above this many standard errors is taken to be real.
 MISFIT_LIMIT = 1.5
 #: Stated errors are rescaled, and missing ones estimated, from no fewer degrees of freedom than this.
@@ -165,8 +168,11 @@ def _horizontal_errors(surface: Surface, targets: np.ndarray, time: np.ndarray) 
     trends = np.linalg.qr(np.column_stack([a * b for a, b in combinations_with_replacement(factors, 2)]))[0]
     shared = ((trends.T @ np.einsum("sa,ast->st", direction, errors)) ** 2).sum()
     independent = (trends**2).sum(axis=1) @ ((direction * sigma) ** 2).sum(axis=1)
-    unresolved = np.linalg.norm(slopes @ surface.unresolved, axis=2)
-    is_open = bool(np.median(unresolved.max(axis=0)) > 0.01 * np.sqrt(surface.mean_slowness2))
+    unresolved = slopes @ surface.unresolved / np.sqrt(surface.mean_slowness2)
+    if np.median(np.linalg.norm(np.einsum("sa,ast->st", direction, unresolved), axis=1)) > _OPEN:
+        cause = "the shots do not show how time grows with offset, as when they lie on one circle"
+        raise InputError(cause, "Add shots at other offsets, or fit the traveltimes themselves")
+    is_open = bool(np.median(np.linalg.norm(unresolved, axis=2).max(axis=0)) > _OPEN)
     # On a line of symmetry the picks' errors may not reach one component at all.
     sigma = np.maximum(sigma, 0.1 * sigma.max(axis=1, keepdims=True))
     return sigma * np.sqrt(max(1.0, shared / independent)), is_open

@@ -161,6 +161,15 @@ def test_measured_depth_with_the_wellhead_in_either_file(read, save):
             read(*lines, receiver_survey=survey)
 
 
+def test_wellhead_is_an_elevation_among_elevations(read, save):
+    lines = "sx,sz,rx,receiver_md,t", "0,290,50,1000,1"
+    survey = save("md,inc,azi,wellhead_z", "2000,0,,300", name="well.csv")
+    frame = read(*lines, vertical="elevation", receiver_survey=survey).frame
+    np.testing.assert_allclose(frame.filter(regex="_[xyz]"), [[0, -0.29, 0.05, 0.7]])
+    with pytest.raises(InputError, match="wellhead_z"):
+        read(*lines, vertical="elevation", receiver_survey=save("md,inc,azi", "2000,0,0", name="well.csv"))
+
+
 def test_written_table_is_tidy_and_safe(read, tmp_path):
     table = read("sx (ft),sz,rx,rz,time,well", "0.3,-0,5123456.789,0.7,28.8921,=1+1", keep=["well"])
     write_table(table.frame, table.units, tmp_path / "out.csv")
