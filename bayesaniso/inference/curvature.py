@@ -1,0 +1,114 @@
+"""The Gauss-Newton picture of a posterior near a point.
+
+Matrices span the coordinates that are not scales, each measured in prior widths, so that they are well scaled.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import LinAlgError, cholesky, solve_triangular
+from scipy.optimize import minimize
+
+from bayesaniso.inference.density import Array, Density
+
+
+def jacobian(function: Callable[[Array], Array], x: Array, steps: Array, columns: NDArray, *, central: bool) -> Array:
+    """Finite differences of `function` by the masked `columns` of x, per `steps` of each. Zero where undefined."""
+    h, here, rows = 1e-5 if central else 1e-6, function(x), []
+    for column in np.flatnonzero(columns):
+        step = np.zeros(x.size)
+        step[column] = h * steps[column]
+        ahead = function(x + step)
+        rows.append((ahead - function(x - step)) / (2 * h) if central else (ahead - here) / h)
+    return np.nan_to_num(np.reshape(rows, (len(rows), here.size)), copy=False, nan=0, posinf=0, neginf=0).T
+
+
+def robust_weights(scaled: Array, nu: float | None) -> Array:
+    """The weights that turn Student-t noise into reweighted least squares."""
+    return np.ones_like(scaled) if nu is None else (nu + 1) / (nu + scaled**2)
+
+
+def clipped(matrix: Array, floor: float) -> Array:
+    """A symmetric matrix with its eigenvalues raised to `floor`."""
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.maximum(values, floor)) @ vectors.T
+
+
+class Linearisation:
+    """The residuals' Jacobian at x, and the precisions that follow from it, also for other values of the scales."""
+
+    def __init__(self, density: Density, x: Array, *, central: bool = False, tempering: float = 1.0) -> None:
+        self.density, self.x, self.free = density, x, ~density.scales
+        residual, scale = (np.ravel(array) for array in density.rows(x)[:2])
+        self._robust = tempering * robust_weights(np.sqrt(tempering) * residual / scale, density.target.nu)
+        self._weight = self._robust / scale**2
+        self.design = jacobian(lambda y: density.rows(y)[0].ravel(), x, density.spread, self.free, central=central)
+        self.design *= np.sqrt(self._weight)[:, None]
+        self.data_gradient = -self.design.T @ (np.sqrt(self._weight) * residual)
+        self._fisher = self.design.T @ self.design
+
+    def prior_precision(self, x: Array) -> Array:
+        density, free = self.density, self.free
+        spread = density.spread[free]
+        hessian = jacobian(lambda y: density.prior(y)[1][free] * spread, x, density.spread, free, central=False)
+        precision = 1e-3 * np.eye(spread.size) - (hessian + hessian.T) / 2
+        try:
+            cholesky(precision, check_finite=False)
+        except LinAlgError:
+            return clipped(precision, 1e-3)
+        return precision
+
+    def precision(self, x: Array | None = None) -> Array:
+        """The posterior's precision, at an x that may differ from the linearisation's in its scales."""
+        if x is None:
+            return self._fisher + self.prior_precision(self.x)
+        change = self._robust / self.density.rows(x)[1].ravel() ** 2 / self._weight
+        uniform = np.ptp(change) <= 1e-12 * change[0]
+        fisher = self._fisher * change[0] if uniform else (self.design.T * change) @ self.design
+        return fisher + self.prior_precision(x)
+
+    def with_scales(self, shift: Array) -> Array:
+        """x with its scales moved by `shift` prior widths."""
+        x = self.x.copy()
+        x[~self.free] += shift * self.density.spread[~self.free]
+        return x
+
+    def gradient(self, x: Array) -> tuple[float, Array]:
+        value, gradient = self.density.posterior(x)
+        return value, (gradient * self.density.spread)[self.free]
+
+    def evidence(self, shift: Array) -> float:
+        """Laplace's log-evidence for the scales moved by `shift`, with all else integrated out."""
+        x = self.with_scales(shift)
+        value, gradient = self.gradient(x)
+        if not np.isfinite(value):
+            return -1e30
+        root = cholesky(self.precision(x) + self._jitter, lower=True, check_finite=False)
+        step = solve_triangular(root, gradient, lower=True, check_finite=False)
+        return float(value + step @ step / 2 - np.log(np.diag(root)).sum())
+
+    def best_scales(self) -> Array:
+        """The shift of the scales that maximises the evidence, within the reach of this linearisation."""
+        start = np.zeros(np.count_nonzero(~self.free))
+        if start.size == 0:
+            return start
+        level, options = self.evidence(start), {"eps": 1e-4, "ftol": 1e-4, "gtol": 0.05, "maxiter": 30}
+        bounds = [(-2.0, 2.0)] * start.size
+        return minimize(lambda h: level - self.evidence(h), start, method="L-BFGS-B", bounds=bounds, options=options).x
+
+    def scale_precision(self) -> Array:
+        """The curvature of the evidence in the scales."""
+        steps = 0.05 * np.eye(np.count_nonzero(~self.free))
+        level, hessian = self.evidence(np.zeros(len(steps))), np.zeros(steps.shape)
+        for i, j in zip(*np.triu_indices(len(steps)), strict=True):
+            step = steps[i] + steps[j] * (i != j)
+            hessian[i, j] = hessian[j, i] = (2 * level - self.evidence(step) - self.evidence(-step)) / 0.05**2
+        own = np.diag(hessian)
+        mixed = (hessian - own - own[:, None]) / 2
+        np.fill_diagonal(mixed, own)
+        return clipped(np.clip(mixed, -1e8, 1e8), 1.0)
+
+    @property
+    def _jitter(self) -> Array:
+        return np.diag(1e-13 * np.diag(self._fisher))  # rounding in J'J must not make it indefinite

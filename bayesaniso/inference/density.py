@@ -1,0 +1,139 @@
+"""A target as plain functions of one unconstrained vector."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from pytensor.compile.mode import Mode
+from pytensor.graph.replace import graph_replace
+
+from bayesaniso.errors import InputError
+from bayesaniso.inference.compilation import compile_function
+from bayesaniso.inference.target import Target
+
+Array = NDArray[np.float64]
+
+UNCOMPILED = Mode(linker="py", optimizer="fast_compile")  # for graphs that are evaluated too seldom to repay compiling
+_POOL = 500
+
+
+class Density:
+    """The prior, the likelihood, the residuals and the reported values at a point x of PyMC's unconstrained space.
+
+    `pool` holds draws from the prior, and `centre` and `spread` their robust location and width.
+    """
+
+    def __init__(self, target: Target) -> None:
+        self.target, self._model = target, target.model
+        blocks = self._draw(_POOL, seed=0)
+        self._shapes = [block.shape[1:] for block in blocks]
+        self.size = sum(int(np.prod(shape)) for shape in self._shapes)
+        self._x = pt.vector("x", shape=(self.size,))
+        self.scales, self.frozen = self._mask(target.scales), self._mask(target.frozen)
+        terms = self._model.logp(self._model.free_RVs + self._model.potentials)
+        self.prior = self._compile([terms], gradient=True)
+        self.pool = self._possible(blocks)
+        low, self.centre, high = np.quantile(self.pool, [0.25, 0.5, 0.75], axis=0)
+        self.spread = (high - low) / 1.349
+
+    @cached_property
+    def likelihood(self) -> Callable[[Array], tuple]:
+        """x to the log-likelihood and its gradient."""
+        return self._compile([self._pointwise.sum()], gradient=True)
+
+    @cached_property
+    def rows(self) -> Callable[[Array], tuple]:
+        """x to the residuals, their scales, and each row's log-likelihood."""
+        scale = pt.broadcast_to(self.target.scale, self.target.residual.shape)
+        return self._compile([*self._model.replace_rvs_by_values([self.target.residual, scale]), self._pointwise])
+
+    @cached_property
+    def _reported(self) -> Callable[[Array], tuple]:
+        variables = [self._model[name].astype("float64") for name in self.target.reported]
+        return self._compile(self._model.replace_rvs_by_values(variables))
+
+    @cached_property
+    def _pointwise(self) -> Any:
+        first, *others = self._model.logp(self._model.observed_RVs, sum=False)
+        return sum(others, first)
+
+    def posterior(self, x: Array) -> tuple[float, Array]:
+        """The log-density and its gradient; minus infinity wherever the model is undefined."""
+        prior, prior_gradient = self.prior(x)
+        if prior > -np.inf:
+            likelihood, gradient = self.likelihood(x)
+            if likelihood > -np.inf:
+                return float(prior) + float(likelihood), prior_gradient + gradient
+        return -np.inf, np.zeros(self.size)
+
+    def values(self, x: Array) -> dict[str, Array]:
+        """The reported variables at the points x (..., size)."""
+        points = [self._reported(point) for point in np.ascontiguousarray(x).reshape(-1, self.size)]
+        stacked = (np.array(column) for column in zip(*points, strict=True))
+        return {
+            name: values.reshape(x.shape[:-1] + values.shape[1:])
+            for name, values in zip(self.target.reported, stacked, strict=True)
+        }
+
+    def flat_values(self, x: Array) -> Array:
+        """All reported values at one point, as one vector."""
+        return np.concatenate([np.ravel(value) for value in self._reported(x)])
+
+    def difference(self, a: Array, b: Array) -> Array:
+        """a - b for two vectors of `flat_values`, with angles the short way round."""
+        change, period = a - b, self._periods
+        return change - period * np.round(change / np.where(period > 0, period, np.inf))
+
+    def unflatten(self, flat: Array) -> dict[str, Array]:
+        """The inverse of `flat_values`, along the last axis."""
+        shapes = [np.shape(value) for value in self._reported(self.centre)]
+        parts = np.split(flat, np.cumsum([int(np.prod(shape)) for shape in shapes])[:-1], axis=-1)
+        named = zip(self.target.reported, parts, shapes, strict=True)
+        return {name: part.reshape(flat.shape[:-1] + shape) for name, part, shape in named}
+
+    def draw_prior(self, count: int, seed: int) -> Array:
+        """Points drawn from the prior; fewer than `count` if a Potential rules some out."""
+        return self._possible(self._draw(count, seed))
+
+    @cached_property
+    def _periods(self) -> Array:
+        values = zip(self.target.reported, self._reported(self.centre), strict=True)
+        return np.concatenate([np.full(np.size(value), self.target.periods.get(name, 0.0)) for name, value in values])
+
+    def _draw(self, count: int, seed: int) -> list[Array]:
+        model = self._model
+        if not model.free_RVs:
+            raise InputError("every parameter is fixed, so there is nothing to infer", "Free one under [priors]")
+        transforms = (model.rvs_to_transforms[rv] for rv in model.free_RVs)
+        free = [t.forward(rv, *rv.owner.inputs) if t else rv for rv, t in zip(model.free_RVs, transforms, strict=True)]
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return pm.draw(free, draws=max(count, 2), random_seed=seed, mode=UNCOMPILED)
+        except ValueError as error:
+            cause = f"a prior cannot be drawn from ({str(error).splitlines()[0]})"
+            raise InputError(cause, "Check its arguments under [priors]") from None
+
+    def _possible(self, blocks: list[Array]) -> Array:
+        points = np.concatenate([block.reshape(len(block), -1) for block in blocks], axis=1)
+        possible = points[[bool(np.isfinite(self.prior(point)[0])) for point in points]]
+        if len(possible) < max(2, 0.02 * len(points)):
+            cause = "the priors leave almost no physically possible earth"
+            raise InputError(cause, "Check the values and distributions under [priors] against each other")
+        return possible
+
+    def _mask(self, names: Sequence[str]) -> NDArray[np.bool_]:
+        marked = [rv.name in names for rv in self._model.free_RVs]
+        return np.repeat(marked, [int(np.prod(shape)) for shape in self._shapes])
+
+    def _compile(self, outputs: list, *, gradient: bool = False) -> Callable[[Array], tuple]:
+        pieces, start = {}, 0
+        for rv, shape in zip(self._model.free_RVs, self._shapes, strict=True):
+            value, count = self._model.rvs_to_values[rv], int(np.prod(shape))
+            piece = self._x[start : start + count].reshape(shape) if shape else self._x[start]
+            pieces[value], start = value.type.filter_variable(piece), start + count
+        return compile_function(self._x, graph_replace(outputs, pieces, strict=False), gradient=gradient)

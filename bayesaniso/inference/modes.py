@@ -1,0 +1,175 @@
+"""The search for every mode of comparable mass: Gauss-Newton from several starts, with the noise annealed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from bayesaniso.errors import InputError
+from bayesaniso.inference.curvature import Linearisation, clipped, jacobian
+from bayesaniso.inference.density import Array, Density
+from bayesaniso.inference.progress import Progress
+
+NEGLIGIBLE = np.log(1e-4)  # a mode with less than this share of the best one's Laplace mass is no rival
+_WIDEST = 0.5  # where the curvature vanishes, a mode is still taken to be about as narrow as the prior
+
+# At a point: the objective, its gradient there, and the curvature to step with.
+Local = tuple[Callable[[Array], float], Array, Array]
+
+
+@dataclass
+class Mode:
+    """A local maximum, with its scales at their best evidence."""
+
+    density: Density
+    x: Array
+
+    @cached_property
+    def linear(self) -> Linearisation:
+        return Linearisation(self.density, self.x)
+
+    @cached_property
+    def precision(self) -> Array:
+        return clipped(self.linear.precision(), _WIDEST)
+
+    @cached_property
+    def log_mass(self) -> float:
+        return self.density.posterior(self.x)[0] - np.linalg.slogdet(self.precision)[1] / 2
+
+    @cached_property
+    def tolerance(self) -> Array:
+        """The linearised width of each reported value; infinite for those that depend on the scales alone."""
+        slopes = value_slopes(self.density, self.x, ~self.density.scales)
+        width = np.sqrt(np.einsum("ij,ji->i", slopes, np.linalg.solve(self.precision, slopes.T)))
+        return np.where(width > 0, width, np.inf)
+
+    def includes(self, x: Array) -> bool:
+        """Whether x is this mode again: the same earth, perhaps by a symmetry, or with no valley between."""
+        density = self.density
+        if np.all(abs(density.difference(density.flat_values(x), density.flat_values(self.x))) <= self.tolerance):
+            return True
+        x = np.where(density.scales, self.x, x)
+        heights = [density.posterior(self.x + t * (x - self.x))[0] for t in np.linspace(0, 1, 7)]
+        return bool(min(heights) > min(heights[0], heights[-1]) - 1 - np.sqrt(density.size) / 2)
+
+
+def value_slopes(density: Density, x: Array, columns: Array) -> Array:
+    """The derivatives of the reported values by the masked columns of x, per prior width."""
+    here = density.flat_values(x)
+    return jacobian(
+        lambda y: density.difference(density.flat_values(y), here), x, density.spread, columns, central=True
+    )
+
+
+def find_modes(density: Density, rng: np.random.Generator, progress: Progress) -> list[Mode]:
+    """The distinct modes that are not negligible, the heaviest first."""
+    starts = _starts(density, rng)
+    progress.stage("Searching for modes", len(starts) + 1)
+    ends = []
+    for start in starts:
+        ends.append(_climb(density, start, partial(_annealed, density), tolerance=0.02))
+        progress.advance()
+    scores = np.array([_profile(density, x) for x in ends])
+    rough: list[Mode] = []
+    modes: list[Mode] = []
+    for index in np.argsort(-scores, kind="stable"):
+        if scores[index] > scores.max() - 20 and not any(mode.includes(ends[index]) for mode in rough):
+            rough.append(Mode(density, ends[index]))
+    for mode in sorted((_polish(density, mode.x) for mode in rough), key=lambda mode: -mode.log_mass):
+        if not modes or (mode.log_mass - modes[0].log_mass > NEGLIGIBLE and not any(m.includes(mode.x) for m in modes)):
+            modes.append(mode)
+    progress.advance()
+    return modes
+
+
+def _starts(density: Density, rng: np.random.Generator) -> list[Array]:
+    """The prior's centre, then prior draws pulled part of the way towards it."""
+    count = 20 * density.target.starts
+    reach = np.append(0, rng.uniform(0.3, 1, count))[:, None] * ~density.scales
+    candidates = density.centre + reach * (rng.choice(density.pool, count + 1) - density.centre)
+    starts = []
+    for x in candidates:
+        if np.isfinite(density.posterior(x)[0]):
+            starts.append(x)
+        if len(starts) == density.target.starts:
+            break
+    if not starts:
+        cause = "no earth drawn from the priors predicts every row of the data"
+        raise InputError(cause, "Check that the priors keep velocities positive and suit the survey")
+    return starts
+
+
+def _scaled_residuals(density: Density, x: Array) -> Array:
+    residual, scale, _ = density.rows(x)
+    return np.ravel(residual / scale)
+
+
+def _excess(density: Density, scaled: Array) -> float:
+    """By what factor the residuals' variance exceeds that of the noise."""
+    squares = scaled[scaled != 0] ** 2 if scaled.any() else np.ones(1)
+    return float(np.mean(squares) if density.target.nu is None else 2 * np.median(squares))
+
+
+def _misfit(density: Density, scaled: Array) -> float:
+    nu = density.target.nu
+    return float(np.sum(scaled**2 if nu is None else (nu + 1) * np.log1p(scaled**2 / nu)) / 2)
+
+
+def _profile(density: Density, x: Array) -> float:
+    """The log-density at x if the noise were as large as its residuals."""
+    scaled = _scaled_residuals(density, x)
+    size = np.sqrt(_excess(density, scaled))
+    return float(density.prior(x)[0]) - _misfit(density, scaled / size) - np.count_nonzero(scaled) * np.log(size)
+
+
+def _annealed(density: Density, x: Array) -> Local:
+    """Least squares with the noise widened to the present residuals."""
+    tempering = min(1.0, 1 / _excess(density, _scaled_residuals(density, x)))
+    linear = Linearisation(density, x, tempering=tempering)
+
+    def objective(y: Array) -> float:
+        prior = float(density.prior(y)[0])
+        return (
+            prior - _misfit(density, np.sqrt(tempering) * _scaled_residuals(density, y)) if prior > -np.inf else prior
+        )
+
+    return objective, linear.data_gradient + (density.prior(x)[1] * density.spread)[linear.free], linear.precision()
+
+
+def _exact(density: Density, x: Array) -> Local:
+    linear = Linearisation(density, x)
+    return lambda y: density.posterior(y)[0], linear.gradient(x)[1], linear.precision()
+
+
+def _climb(density: Density, x: Array, local: Callable[[Array], Local], tolerance: float) -> Array:
+    """Levenberg-Marquardt ascent, until a step gains less than `tolerance`."""
+    free, damping = ~density.scales, 1.0
+    for _ in range(60):
+        objective, gradient, curvature = local(x)
+        height = objective(x)
+        while True:
+            trial = x.copy()
+            step = np.linalg.solve(curvature + damping * np.eye(gradient.size), gradient)
+            trial[free] += density.spread[free] * step
+            if (gain := objective(trial) - height) > 0:
+                break
+            if not gradient @ step > tolerance / 10:
+                return x
+            damping = max(8 * damping, 1.0)
+        x, damping = trial, damping / 8
+        if gain < tolerance:
+            break
+    return x
+
+
+def _polish(density: Density, x: Array) -> Mode:
+    """Alternate between the scales, by their evidence, and the rest, by the model's own density."""
+    for _ in range(8):
+        linear = Linearisation(density, x)
+        shift = linear.best_scales()
+        gain = linear.evidence(shift) - linear.evidence(0 * shift)
+        x = _climb(density, linear.with_scales(shift), partial(_exact, density), tolerance=0.005)
+        if gain < 0.2:
+            break
+    return Mode(density, x)

@@ -1,0 +1,33 @@
+"""The contract between a problem and the inference."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Target:
+    """A model, and what the mode search needs to know of it.
+
+    Attributes:
+        model: A `pm.Model` whose observed variables give one log-likelihood a row. Potentials count as prior.
+        residual: Data minus prediction: a tensor of shape (rows,), or (rows, k) padded with zeros.
+        scale: The standard deviation (for Student-t noise, the scale) of each residual.
+        reported: The model's variables that users see.
+        scales: Its free variables that only set the width of the noise or of a prior. Their joint maximum with the
+            others is degenerate, so the search sets them by the Laplace evidence.
+        frozen: Those of `scales` that then stay at that value and are not sampled.
+        periods: The period of each reported variable that wraps round.
+        nu: The degrees of freedom of Student-t noise.
+        starts: How many starts the mode search takes.
+    """
+
+    model: Any
+    residual: Any
+    scale: Any
+    reported: Sequence[str]
+    scales: Sequence[str] = ()
+    frozen: Sequence[str] = ()
+    periods: Mapping[str, float] = field(default_factory=dict)
+    nu: float | None = None
+    starts: int = 12
