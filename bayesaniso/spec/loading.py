@@ -1,0 +1,116 @@
+"""From files, or from a DataFrame and keywords, to a problem's spec."""
+
+import tomllib
+from collections.abc import Mapping
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesaniso.errors import InputError, suggest
+from bayesaniso.io.tables import Table, read_table
+from bayesaniso.io.text import read_text
+from bayesaniso.spec.base import Spec
+from bayesaniso.spec.sections import ModelFile
+
+# A problem is the modules of its name in spec/, problems/ and report/. The first to take a kind of table is its default.
+PROBLEMS = ("layered", "tti", "stiffness")
+
+
+def load_spec(
+    path: str | Path,
+    data: str | Path | None = None,
+    *,
+    geometry_only: bool = False,
+    planned: bool = False,
+    keep: str = "",
+) -> Spec:
+    """Read a model file, or a bare table. `data` replaces the model's table; the options are `make_spec`'s."""
+    path = Path(path)
+    if path.suffix.lower() != ".toml":
+        if data is not None:
+            raise InputError("a table was given in place of a model file, and another as data", "Give just one", path)
+        return _bare_table(read_table(path, keep=[keep] if keep else []), keep)
+    source = None if data is None else Path(data)
+    return make_spec(read_toml(path), source, path, geometry_only=geometry_only, planned=planned, keep=keep)
+
+
+def make_spec(
+    document: Mapping[str, Any],
+    source: Path | pd.DataFrame | None,
+    path: Path | None = None,
+    *,
+    geometry_only: bool = False,
+    planned: bool = False,
+    keep: str = "",
+) -> Spec:
+    """Join a model file's contents with its table. Files that it names are relative to `path`.
+
+    With `geometry_only` the table's measurements are not needed. With `planned` they may be missing altogether, if
+    the model has a `[truth]`. `keep` names a further column to retain.
+    """
+    name, folder = (str(path), path.parent) if path else (None, Path())
+    try:
+        kind = spec_class(document.get("problem"))
+        file = kind.File.parse(_plain(document))
+    except InputError as error:
+        raise InputError(error.cause, error.remedy, name, error.where) from None
+    if source is None:
+        if file.data.file is None:
+            raise InputError("no table is named", 'Add file = "..." under [data]', name, "key data.file")
+        source = folder / file.data.file
+    if planned and file.truth:
+        table = _read(file, source, folder, True, keep)
+        if (column := kind.measured.get(table.kind)) not in table.frame or table.frame[column].isna().all():
+            return kind(file, table, name, checked=False)
+    return kind(file, _read(file, source, folder, geometry_only, keep), name, checked=not geometry_only, split_by=keep)
+
+
+def spec_class(problem: Any) -> type[Spec]:
+    if problem not in PROBLEMS:
+        cause = "this key is missing" if problem is None else f"{problem!r:.60} is not a known problem"
+        raise InputError(cause, suggest(str(problem or ""), PROBLEMS), where="key problem")
+    return import_module(f"bayesaniso.spec.{problem}").SPEC
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        remedy = "Put text in straight quotes, write decimals with a point, and use / in paths"
+        raise InputError(f"it is not valid TOML: {error}", remedy, path) from None
+
+
+def _read(file: ModelFile, source: Path | pd.DataFrame, folder: Path, geometry_only: bool, keep: str) -> Table:
+    data = file.data
+    return read_table(
+        source,
+        columns=data.columns,
+        units=file.units.model_dump(exclude_none=True),
+        vertical=data.vertical or "depth",
+        geometry_only=geometry_only,
+        keep=[keep] if keep else [],
+        sheet=data.sheet,
+        source_survey=folder / data.source_survey if data.source_survey else None,
+        receiver_survey=folder / data.receiver_survey if data.receiver_survey else None,
+    )
+
+
+def _bare_table(table: Table, keep: str) -> Spec:
+    kind = next(kind for kind in map(spec_class, PROBLEMS) if table.kind in kind.measured)
+    spec = kind(kind.File.parse({"problem": kind.problem}), table, split_by=keep)
+    spec.notes.insert(0, f"With no model file, the {kind.problem} problem and its defaults are assumed.")
+    return spec
+
+
+def _plain(value: Any) -> Any:
+    """Keywords from Python as the plain values that TOML gives."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, np.ndarray | np.generic | pd.Series):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    return str(value) if isinstance(value, Path) else value

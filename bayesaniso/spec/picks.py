@@ -1,0 +1,115 @@
+"""The geometry of a table of traveltime picks, and the mistakes that it can betray."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayesaniso.errors import InputError
+from bayesaniso.spec.base import Spec
+
+Array = NDArray[np.float64]
+
+SEISMIC = (0.06, 8.6)  # km/s, from shear waves in soft soil to P in the upper mantle
+RADAR = (25_000, 305_000)  # km/s, from water to air
+
+
+@dataclass(frozen=True)
+class Picks:
+    """Picks in km and s. `turn` is the depth of each one's reflector, or of its receiver if it is not reflected."""
+
+    frame: pd.DataFrame
+    turn: Array
+
+    def __getitem__(self, column: str) -> Array:
+        return self.frame[column].to_numpy(float, copy=True) if column in self.frame else np.zeros(len(self.frame))
+
+    @cached_property
+    def offset(self) -> Array:
+        return np.hypot(self["receiver_x"] - self["source_x"], self["receiver_y"] - self["source_y"])
+
+    @cached_property
+    def drop(self) -> Array:
+        """The depth that a straight ray covers, down and up."""
+        return abs(self.turn - self["source_z"]) + abs(self.turn - self["receiver_z"])
+
+    @cached_property
+    def time(self) -> Array:
+        """The picked times. A table that gives the geometry alone stands in with those of 1 km/s."""
+        measured = "time" in self.frame and self.frame["time"].notna().all()
+        return self["time"] if measured else np.hypot(self.offset, self.drop) + 1e-9
+
+    @cached_property
+    def apparent_velocity(self) -> Array:
+        """Straight-ray distance over time, for each pick whose sensors are apart."""
+        distance = np.hypot(self.offset, self.drop)
+        return (distance / self.time)[distance > 0]
+
+    def along_section(self, side: str) -> Array:
+        """Where each `source` or `receiver` lies along a section: at its x, or with y, along the survey's long axis."""
+        if not np.ptp(np.r_[self["source_y"], self["receiver_y"]]):
+            return self[f"{side}_x"]
+        points = {end: np.c_[self[f"{end}_x"], self[f"{end}_y"]] for end in ("source", "receiver")}
+        axis = np.linalg.eigh(np.cov(np.vstack(list(points.values())).T))[1][:, -1]
+        return (points[side] - points["receiver"].mean(0)) @ (axis * np.sign(axis[np.argmax(abs(axis))]))
+
+    def stations(self, side: str) -> tuple[NDArray[np.int64], int]:
+        """For each pick the index of its `source` or `receiver` position, from the top, and how many there are."""
+        positions = np.stack([self[f"{side}_{axis}"] for axis in "zxy"], axis=1)
+        unique, index = np.unique(positions.round(9), axis=0, return_inverse=True)
+        return index.ravel(), len(unique)
+
+
+def pick_facts(spec: Spec, picks: Picks) -> dict[str, str]:
+    """What `check` prints about the survey."""
+    facts = {
+        f"{side}s": f"{picks.stations(side)[1]:,} at depth {spec.span(picks[f'{side}_z'], 'km')}"
+        for side in ("source", "receiver")
+    }
+    angles = np.degrees(np.arctan2(picks.offset, picks.drop)).round(1)
+    facts["offsets"] = spec.span(picks.offset, "km")
+    facts["ray angles"] = f"{spec.span(angles, 'degrees')} from the vertical, for straight rays"
+    if not spec.is_planned:
+        facts["times"] = spec.span(picks.time, "s")
+        facts["apparent velocity"] = spec.span(picks.apparent_velocity, "km/s")
+    facts["stated errors"] = spec.span(picks["sigma_time"], "s") if "sigma_time" in picks.frame else "none"
+    return facts
+
+
+def check_picks(spec: Spec, picks: Picks) -> None:
+    """Catch elevations given as depths, and units that the apparent velocities contradict."""
+    if spec.file.data.vertical is None:
+        _check_vertical(spec, picks)
+    check_plausible(spec, picks.apparent_velocity)
+
+
+def check_plausible(spec: Spec, velocities: Array) -> None:
+    """Warn where apparent velocities (km/s) suggest a slip in the units."""
+    typical = np.median(velocities)
+    if not (SEISMIC[0] <= typical <= SEISMIC[1] or RADAR[0] <= typical <= RADAR[1]):
+        spec.warnings.append(
+            f"The median apparent velocity is {spec.span([typical], 'km/s')}, which suits neither seismic waves nor "
+            f"radar. {_unit_hint(typical)} Check the units in the table's header and under [units]."
+        )
+
+
+def _check_vertical(spec: Spec, picks: Picks) -> None:
+    source_z, receiver_z = picks["source_z"], picks["receiver_z"]
+    remedy = 'Under [data] in the model file, set vertical = "elevation", or vertical = "depth" if they are depths'
+    if max(source_z.max(), receiver_z.max()) <= 0 and min(source_z.min(), receiver_z.min()) < 0:
+        cause = "no sensor has a positive z, so these look like elevations, but depth is positive down"
+        raise InputError(cause, remedy, spec.table.name, "columns source_z and receiver_z")
+    in_a_well = np.ptp(picks["receiver_x"]) + np.ptp(picks["receiver_y"]) < np.ptp(receiver_z)
+    if in_a_well and receiver_z.max() <= source_z.min() and np.ptp(source_z) < 0.2 * np.ptp(receiver_z):
+        spec.warnings.append(f"Every receiver in the well lies above every source, as if z were elevation. {remedy}.")
+
+
+def _unit_hint(velocity: float) -> str:
+    slips = {
+        0.3048: "Are the lengths feet rather than metres?",
+        1e-3: "Are the times seconds given as milliseconds, or the lengths metres given as kilometres?",
+        1e3: "Are the times milliseconds given as seconds, or the lengths kilometres given as metres?",
+    }
+    return next((hint for slip, hint in slips.items() if 0.2 <= velocity * slip <= SEISMIC[1]), "Is a unit wrong?")

@@ -1,0 +1,114 @@
+"""The keys that every model file shares."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator, model_validator
+
+from bayesaniso.errors import InputError, suggest
+from bayesaniso.io.units import canonical
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0)]
+Count = Annotated[int, Field(strict=True, ge=1)]
+
+
+class Section(BaseModel):
+    """A table of the model file, in which an unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        for key in given if isinstance(given, Mapping) else ():
+            if key not in cls.model_fields:
+                raise InputError("unknown key", suggest(str(key), cls.model_fields), where=str(key))
+        return given
+
+    @classmethod
+    def parse(cls, document: Mapping[str, Any]) -> Self:
+        """Validate, and raise the first fault as an InputError that names its key."""
+        try:
+            return cls.model_validate(document)
+        except ValidationError as error:
+            raise _first_fault(error, document) from None
+
+
+class Data(Section):
+    file: str | None = None
+    sheet: str | None = None
+    columns: list[str] | None = None
+    vertical: Literal["depth", "elevation"] | None = None
+    source_survey: str | None = None
+    receiver_survey: str | None = None
+
+
+class Units(Section):
+    length: str | None = None
+    time: str | None = None
+    velocity: str | None = None
+    slowness: str | None = None
+    angle: str | None = None
+
+    @field_validator("*")
+    @classmethod
+    def _known_unit(cls, unit: str | None, info: ValidationInfo) -> str | None:
+        return None if unit is None else canonical(unit, info.field_name)  # type: ignore[arg-type]
+
+
+class Noise(Section):
+    family: Literal["normal", "student-t"] = "normal"
+    nu: Annotated[Number, Field(gt=1)] = 4.0
+
+
+class Sampler(Section):
+    seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 0
+    chains: Annotated[Count, Field(le=64)] = 4
+    draws: Annotated[Count, Field(ge=4, le=1_000_000)] | None = None
+    max_draws: Annotated[Count, Field(ge=4, le=1_000_000)] = 16_000
+    max_minutes: Positive = 30.0
+
+    def updated(self, **given: int | None) -> Self:
+        return self.parse(self.model_dump() | {key: int(value) for key, value in given.items() if value is not None})
+
+
+class ModelFile(Section):
+    problem: str
+    title: str | None = None
+    data: Data = Data()
+    units: Units = Units()
+    noise: Noise = Noise()
+    priors: dict[str, Any] = {}
+    truth: dict[str, Any] = {}
+    sampler: Sampler = Sampler()
+
+
+def _first_fault(error: ValidationError, document: Any) -> InputError:
+    # A union reports once for each of its members; the fault that reaches deepest is the one the user meant.
+    faults = [(_key_path(fault["loc"], document), fault) for fault in error.errors()]
+    keys, fault = max(faults, key=lambda found: (len(found[0]), "error" in found[1].get("ctx", {})))
+    cause = fault.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return InputError(cause.cause, cause.remedy, where=_key_name([*keys, cause.where] if cause.where else keys))
+    if fault["type"] == "missing":
+        return InputError("this key is missing", "Add it", where=_key_name([*keys, fault["loc"][-1]]))
+    remedy = fault["msg"].replace("Input should be", "Make it").replace("a valid dictionary", "a table")
+    return InputError(
+        f"{fault['input']!r:.80} is not allowed", remedy.split(" or instance of")[0], where=_key_name(keys)
+    )
+
+
+def _key_path(location: tuple, document: Any) -> list:
+    """The steps of pydantic's location that are real keys of the document."""
+    keys = []
+    for step in location:
+        in_list = isinstance(document, list) and isinstance(step, int) and step < len(document)
+        if in_list or (isinstance(document, Mapping) and step in document):
+            keys.append(step)
+            document = document[step]
+    return keys
+
+
+def _key_name(keys: list) -> str:
+    return "key " + "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys).lstrip(".")
