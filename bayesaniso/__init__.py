@@ -1,0 +1,46 @@
+"""Bayesian inversion of seismic anisotropy.
+
+    problem = bayesaniso.load("model.toml")
+    result = problem.fit(seed=1)
+    result.save("run")
+
+The public names are those in `__all__`, and what docs/python.md lists. Each is imported when first used, since
+importing PyMC takes seconds.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bayesaniso.errors import InputError as InputError
+    from bayesaniso.problems.base import Problem as Problem
+    from bayesaniso.problems.base import load as load
+    from bayesaniso.problems.layered import Layered as Layered
+    from bayesaniso.problems.tti import TTI as TTI
+    from bayesaniso.result import Result as Result
+    from bayesaniso.result import open_result as open_result
+
+_HOMES = {
+    "InputError": "errors",
+    "Layered": "problems.layered",
+    "Problem": "problems.base",
+    "Result": "result",
+    "TTI": "problems.tti",
+    "load": "problems.base",
+    "open_result": "result",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("bayesaniso")
+    if name in ("ops", "elasticity"):
+        return import_module(f"bayesaniso.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bayesaniso' has no attribute '{name}'")
+    return getattr(import_module(f"bayesaniso.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "elasticity", "ops"]

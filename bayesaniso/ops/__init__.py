@@ -2,10 +2,12 @@
 
 from bayesaniso.ops.bent import layer_stiffness, section_traveltimes, volume_traveltimes, vti_traveltimes
 from bayesaniso.ops.flat import FlatTraveltimes, flat_traveltimes
+from bayesaniso.ops.ti import ti_phase_velocity
 
 __all__ = [
     "FlatTraveltimes",
     "flat_traveltimes",
+    "ti_phase_velocity",
     "layer_stiffness",
     "section_traveltimes",
     "volume_traveltimes",

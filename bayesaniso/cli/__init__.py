@@ -1,0 +1,47 @@
+"""The command line: arguments in, messages out. Commands import what they need when they run, so that help is quick."""
+
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from bayesaniso.cli import fitting, models, slowness
+from bayesaniso.cli.messages import BAD_INPUT, INTERRUPTED, say
+from bayesaniso.errors import InputError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (fitting.fit, fitting.demo, models.check, models.simulate, slowness.slowness):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        import bayesaniso
+
+        say(f"bayesaniso {bayesaniso.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Bayesian inversion of seismic anisotropy.
+
+    Exit status: 0 done and converged, 2 bad input, 3 sampled but not converged.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the chains use the cores
+    warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
+    try:
+        app(arguments, prog_name="bayesaniso")
+    except InputError as error:
+        say(f"Error: {error}", error=True)
+        sys.exit(BAD_INPUT)
+    except KeyboardInterrupt:
+        say("Interrupted.", error=True)
+        sys.exit(INTERRUPTED)

@@ -1,0 +1,97 @@
+"""`fit` and `demo`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bayesaniso.cli.messages import (
+    NOT_CONVERGED,
+    Chains,
+    Data,
+    Draws,
+    Force,
+    Model,
+    Quiet,
+    Seed,
+    announce,
+    say,
+    say_verdict,
+)
+from bayesaniso.errors import InputError
+
+if TYPE_CHECKING:
+    from bayesaniso.result import Result
+
+Run = Annotated[Path, typer.Option(help="The run folder to write.")]
+
+
+def fit(
+    model: Model,
+    out: Run = Path("run"),
+    data: Data = None,
+    seed: Seed = None,
+    draws: Draws = None,
+    chains: Chains = None,
+    quiet: Quiet = False,
+    force: Force = False,
+) -> None:
+    """Sample the posterior of a model, and write a run folder with its report."""
+    from bayesaniso.io.run import check_output
+    from bayesaniso.spec.loading import load_spec
+
+    spec = load_spec(model, data)
+    spec.file.sampler.updated(seed=seed, draws=draws, chains=chains)  # refuses bad values before any work
+    check_output(out, force)
+    announce(spec, quiet)
+
+    from bayesaniso.problems.base import problem_of
+
+    result = problem_of(spec).fit(seed=seed, draws=draws, chains=chains, quiet=quiet)
+    out = _save(result, out, force)
+    verdict = result.verdict()
+    if not quiet:
+        say_verdict(verdict)
+        say(f"Report: {out / 'report.html'}")
+    if not result.converged:
+        say(f"Not converged, and marked so in {out}. {verdict['Did it converge?'].partition('. ')[2]}", error=True)
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def demo(
+    name: Annotated[str, typer.Argument(help="A bundled model.")] = "crosswell",
+    out: Run = Path("run"),
+    show: Annotated[bool, typer.Option("--list", help="Name the bundled models.")] = False,
+    copy: Annotated[Path | None, typer.Option(help="Copy the model into this folder, as a template.")] = None,
+    seed: Seed = None,
+    draws: Draws = None,
+    chains: Chains = None,
+    quiet: Quiet = False,
+    force: Force = False,
+) -> None:
+    """Fit a bundled model."""
+    from bayesaniso.io import bundled
+
+    if show:
+        say("\n".join(f"{name:<24} {title}" for name, title in bundled.titles().items()))
+    elif copy:
+        bundled.copy(name, copy)
+        say(f"Edit {copy / 'model.toml'}, then: bayesaniso fit {copy / 'model.toml'} --out run")
+    else:
+        fit(bundled.model_file(name), out, None, seed, draws, chains, quiet, force)
+
+
+def _save(result: "Result", out: Path, force: bool) -> Path:
+    """Save in `out`, or beside it if the draws are partial and a run is there, or if another has taken the place."""
+    from bayesaniso.io.run import beside, holds_files
+
+    if result.tree.attrs["ending"] == "interrupt" and holds_files(out):
+        out, force = beside(out, "interrupted"), False
+    try:
+        result.save(out, force=force)
+    except InputError as error:
+        if not holds_files(out):
+            raise
+        result.save(spare := beside(out, "new"))
+        raise InputError(error.cause, f"This fit is saved in {spare} instead", error.file) from None
+    return out

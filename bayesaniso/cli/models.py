@@ -1,0 +1,47 @@
+"""`check` and `simulate`."""
+
+import io
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bayesaniso.cli.messages import Data, Force, Model, Seed, say
+from bayesaniso.errors import InputError
+
+
+def check(model: Model, data: Data = None) -> None:
+    """Read and validate a model and its data, and print what was understood."""
+    from bayesaniso.spec.loading import load_spec
+
+    spec = load_spec(model, data, planned=True)
+    if spec.file.truth:
+        spec.at_truth()
+    say(spec.describe())
+
+
+def simulate(
+    model: Model,
+    out: Annotated[Path, typer.Option(help="The table to write (CSV).")],
+    data: Data = None,
+    seed: Seed = None,
+    force: Force = False,
+) -> None:
+    """Write synthetic data from the model's [truth]. Its data file gives the geometry."""
+    from bayesaniso.io.run import write_file
+    from bayesaniso.io.tables import write_table
+    from bayesaniso.spec.loading import load_spec
+
+    spec = load_spec(model, data, geometry_only=True)
+    spec.at_truth()
+    seed = spec.file.sampler.updated(seed=seed).seed
+    if out.exists() and not force:
+        raise InputError("it exists", "Choose another name, or add --force to replace it", out)
+
+    from bayesaniso.problems.base import problem_of
+
+    frame, text = problem_of(spec)._simulate_truth(seed), io.StringIO()
+    write_table(frame, spec.column_units, text)
+    write_file(out, text.getvalue())
+    for line in [*(f"Note: {note}" for note in spec.notes), f"Wrote {len(frame):,} rows to {out}"]:
+        say(line)

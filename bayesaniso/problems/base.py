@@ -1,0 +1,182 @@
+"""What every inverse problem can do, written once."""
+
+import json
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+from pytensor.graph.traversal import ancestors
+
+from bayesaniso.errors import InputError
+from bayesaniso.inference.density import UNCOMPILED, Array, Density
+from bayesaniso.inference.posterior import infer
+from bayesaniso.inference.progress import Progress
+from bayesaniso.inference.target import Target
+from bayesaniso.io.display import in_user_units
+from bayesaniso.problems.tree import build_tree
+from bayesaniso.result import Result
+from bayesaniso.spec.base import Spec
+from bayesaniso.spec.loading import load_spec, make_spec
+
+
+class Problem(ABC):
+    """An inverse problem: data, a forward op, and priors with a noise model.
+
+    Args:
+        data: A DataFrame with the columns of a data table, units in their names (`time (ms)`); or a table's path.
+        **keywords: The model file's contents. Its tables are dicts (`units`, `noise`, `priors`, `truth`, `sampler`),
+            and the keys of `[data]` and `[earth]` are keywords themselves, such as `arrival` and `interfaces`.
+    """
+
+    _Spec: ClassVar[type[Spec]]
+
+    def __init__(self, data: pd.DataFrame | str | Path, **keywords: Any) -> None:
+        fields: Any = self._Spec.File.model_fields
+        document: dict[str, Any] = {"problem": self._Spec.problem}
+        for key, value in keywords.items():
+            if key in fields:
+                document[key] = document.get(key, {}) | value if isinstance(value, dict) else value
+            elif "earth" in fields or key in fields["data"].annotation.model_fields:
+                section = "data" if key in fields["data"].annotation.model_fields else "earth"
+                document[section] = document.get(section, {}) | {key: value}
+            else:
+                document[key] = value  # and is refused as an unknown key
+        self._spec: Any = make_spec(document, data if isinstance(data, pd.DataFrame) else Path(data), planned=True)
+        _warn_of(self._spec)
+
+    @classmethod
+    def _of(cls, spec: Spec) -> Self:
+        problem = object.__new__(cls)
+        problem._spec = spec
+        return problem
+
+    @abstractmethod
+    def _build(self) -> tuple[Any, Any]:
+        """Add the priors and the likelihood to the current model, and return the residuals and their scale."""
+
+    def _frozen(self) -> list[str]:
+        """The scales that are set by their evidence and not sampled."""
+        return []
+
+    def _periods(self, values: Mapping[str, Array]) -> Mapping[str, float]:
+        """The period of each angle, given its draws (chain, draw, ...)."""
+        return self._target.periods
+
+    def _groups(self, tree: xr.DataTree) -> dict[str, xr.Dataset]:
+        """Further groups for the result, holding whatever its report needs."""
+        return {}
+
+    def _simulated(self, values: Mapping[str, Array], residual: Array, scale: Array, rng: Any) -> pd.DataFrame:
+        """The table that the earth `values` would give, whose residuals against the present table are `residual`."""
+        column = self._spec.measured[self._spec.table.kind]
+        predicted = self.model[f"measured_{column}"].get_value() - residual
+        return self._spec.frame.assign(**{column: predicted + scale * self._unit_noise(rng, residual.shape)})
+
+    def _unit_noise(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        return rng.standard_normal(shape) if self._target.nu is None else rng.standard_t(self._target.nu, shape)
+
+    @property
+    def model(self) -> pm.Model:
+        """The problem as an ordinary PyMC model, in km, s and degrees."""
+        return self._target.model
+
+    def fit(
+        self, *, seed: int | None = None, draws: int | None = None, chains: int | None = None, quiet: bool = False
+    ) -> Result:
+        """Sample the posterior. Arguments left out come from `[sampler]`; the same seed gives the same draws.
+
+        Without `draws`, sampling goes on until it has converged or its budget ends. With it, each chain gives exactly
+        that many. An interrupt returns the draws so far. Check `result.converged`.
+        """
+        sampler = self._spec.file.sampler.updated(seed=seed, draws=draws, chains=chains)
+        if self._spec.is_planned:
+            raise InputError("it holds no measurements to fit", "Add them, or simulate them", self._spec.table.name)
+        with Progress(quiet) as progress:
+            density = self._density(progress)
+            posterior = infer(density, sampler, self._periods, sampler.seed, progress)
+        tree = build_tree(self._spec, sampler, density, posterior, self._periods(posterior.draws.values))
+        tree.attrs["frozen"] = json.dumps(self._frozen())
+        for name, group in self._groups(tree).items():
+            tree[name] = xr.DataTree(group)
+        return Result(tree)
+
+    def simulate(self, *, seed: int | None = None) -> pd.DataFrame:
+        """Noisy data from the model's `[truth]` on this survey's geometry, as a table in the user's units."""
+        return in_user_units(self._simulate_truth(seed), self._spec.column_units)
+
+    def _simulate_truth(self, seed: int | None) -> pd.DataFrame:
+        rng = np.random.default_rng(self._spec.file.sampler.seed if seed is None else seed)
+        truth = self._of(self._spec.at_truth())
+        target = truth._target
+        wanted = [target.residual, target.scale, *(target.model[name] for name in target.reported)]
+        residual, scale, *values = pm.draw(wanted, random_seed=rng.integers(2**31), mode=UNCOMPILED)
+        potentials = [pm.draw(potential, mode=UNCOMPILED, random_seed=0) for potential in target.model.potentials]
+        if not all(np.isfinite(part).all() for part in (residual, *potentials)):
+            cause = "this earth is impossible, or gives no ray for some rows"
+            raise self._spec.error(cause, "Check its values against each other and the survey", "truth")
+        return truth._simulated(dict(zip(target.reported, values, strict=True)), residual, scale, rng)
+
+    def _density(self, progress: Progress) -> Density:
+        progress.stage("Compiling the model", 4)
+        try:
+            density = Density(self._target)
+        except InputError as error:
+            raise InputError(error.cause, error.remedy, self._spec.name) from None
+        progress.advance()
+        for function in ("likelihood", "rows", "flat_values"):
+            getattr(density, function)(density.centre)
+            progress.advance()
+        return density
+
+    @cached_property
+    def _target(self) -> Target:
+        spec = self._spec
+        with pm.Model(coords=spec.coords | {"row": np.arange(len(spec.frame))}, model=None) as model:
+            residual, scale = self._build()
+
+        def free_behind(names: list[str]) -> list[str]:
+            behind = set(ancestors([model[name] for name in names if name in spec.priors]))
+            return [rv.name for rv in model.free_RVs if rv in behind]
+
+        return Target(
+            model,
+            residual,
+            scale,
+            reported=[name for name in spec.quantities if name in model.named_vars],
+            scales=free_behind([name for name, quantity in spec.quantities.items() if quantity.scale]),
+            frozen=free_behind(self._frozen()),
+            periods={name: quantity.period for name, quantity in spec.quantities.items() if quantity.period},
+            nu=spec.file.noise.nu if spec.file.noise.family == "student-t" else None,
+            starts=spec.starts,
+        )
+
+    def __repr__(self) -> str:
+        return str(self._spec.describe())
+
+    def __reduce__(self) -> tuple:
+        return problem_of, (self._spec,)
+
+
+def load(path: str | Path, data: str | Path | None = None) -> Problem:
+    """The problem in a model file, or with every default, in a bare table. `data` replaces the model's table."""
+    spec = load_spec(path, data, planned=True)
+    _warn_of(spec)
+    return problem_of(spec)
+
+
+def problem_of(spec: Spec) -> Problem:
+    """The problem that a spec describes."""
+    return import_module(f"bayesaniso.problems.{spec.problem}").PROBLEM._of(spec)
+
+
+def _warn_of(spec: Spec) -> None:
+    for warning in spec.warnings:
+        warnings.warn(warning, stacklevel=3)

@@ -1,0 +1,128 @@
+"""A posterior as the tree that a run folder stores."""
+
+import json
+from collections.abc import Mapping
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+import numpy as np
+import tomli_w
+import xarray as xr
+
+from bayesaniso.inference.density import Array, Density
+from bayesaniso.inference.diagnostics import diagnose, unwrapped
+from bayesaniso.inference.posterior import Posterior
+from bayesaniso.io.run import FORMAT_VERSION
+from bayesaniso.spec.base import Spec
+from bayesaniso.spec.sections import Sampler
+
+_PACKAGES = ("bayesaniso", "pymc", "pytensor", "nutpie", "numba", "numpy", "scipy", "xarray", "arviz-stats")
+_SAMPLE = ("chain", "draw")
+
+
+def build_tree(
+    spec: Spec, sampler: Sampler, density: Density, posterior: Posterior, periods: Mapping[str, float]
+) -> xr.DataTree:
+    draws, linearised, rows = posterior.draws, posterior.linearised, posterior.rows
+    totals = {"log_prior": posterior.log_prior, "log_likelihood_total": rows.log_likelihood}
+    totals["lp"] = posterior.log_prior + rows.log_likelihood
+    statistics = {key: getattr(linearised, key) for key in ("best", "svd_sd", "prior_share")}
+    row_dims = ("row", "part")[: rows.residual.ndim]
+    groups = {
+        "posterior": _variables(spec, draws.values, _SAMPLE, periods),
+        "prior": _variables(spec, density.values(density.pool[None]), _SAMPLE, periods),
+        "sample_stats": _numbered({name: (_SAMPLE, value) for name, value in (draws.statistics | totals).items()}),
+        "linearised": _variables(spec, density.unflatten(np.array([*statistics.values()])), ("statistic",), periods)
+        .assign_coords(statistic=list(statistics))
+        .assign(singular_values=("rank", linearised.singular_values)),
+        "convergence": _diagnostics(spec, draws.values, periods),
+        "residuals": _numbered({"residual": (row_dims, rows.residual), "scale": (row_dims, rows.scale)}),
+        "constant_data": _table(spec),
+    }
+    observed = density.target.model.observed_RVs
+    groups["observed_data"] = _numbered({rv.name: _observed(density.target.model, rv) for rv in observed})
+    if rows.pointwise is not None:
+        unit = groups["observed_data"][observed[0].name].dims[0]  # rows, unless they are independent only in groups
+        pointwise = _numbered({observed[0].name: ((*_SAMPLE, unit), rows.pointwise)})
+        groups["log_likelihood"] = pointwise.assign_coords(draw=pointwise["draw"] * rows.thinning)
+    tree = xr.DataTree.from_dict(groups)
+    tree.attrs = _attributes(spec, sampler, posterior)
+    return tree
+
+
+def _numbered(variables: Mapping[str, tuple]) -> xr.Dataset:
+    dataset = xr.Dataset(variables)
+    return dataset.assign_coords(
+        {dim: np.arange(dataset.sizes[dim]) for dim in (*_SAMPLE, "row") if dim in dataset.dims}
+    )
+
+
+def _variables(spec: Spec, values: Mapping[str, Array], lead: tuple, periods: Mapping[str, float]) -> xr.Dataset:
+    variables = {}
+    for name, array in values.items():
+        quantity = spec.quantities[name]
+        attrs: dict[str, Any] = {"units": quantity.units, "long_name": quantity.meaning}
+        sampled = name in spec.priors or quantity.uniform or f"{name}_fraction" in spec.priors
+        attrs["role"] = "nuisance" if quantity.nuisance else "parameter" if sampled else "derived"
+        attrs |= {"period": periods[name]} if name in periods else {}
+        variables[name] = ((*lead, *quantity.dims), array, attrs)
+    dataset = _numbered(variables)
+    return dataset.assign_coords(
+        {dim: np.asarray(labels) for dim, labels in spec.coords.items() if dim in dataset.dims}
+    )
+
+
+def _diagnostics(spec: Spec, values: Mapping[str, Array], periods: Mapping[str, float]) -> xr.Dataset:
+    statistics = ["ess_bulk", "ess_tail", "r_hat"]
+    found = {
+        name: np.array([diagnose(unwrapped(draws, periods.get(name)), statistic) for statistic in statistics])
+        for name, draws in values.items()
+    }
+    return _variables(spec, found, ("statistic",), {}).assign_coords(statistic=statistics).drop_attrs()
+
+
+def _observed(model: Any, rv: Any) -> tuple:
+    value = model.rvs_to_values[rv]
+    array = value.get_value() if hasattr(value, "get_value") else value.data
+    return (model.named_vars_to_dims[rv.name][0], *(f"{rv.name}_dim_{axis}" for axis in range(1, array.ndim))), array
+
+
+def _table(spec: Spec) -> xr.Dataset:
+    """The data as read, with each row's line in the user's file."""
+    columns = {"line": spec.frame.index, **dict(spec.frame.items())}
+    # netCDF restricts names, so a user's own column is stored under its position.
+    table = {}
+    for place, (name, column) in enumerate(columns.items()):
+        values = column.to_numpy() if column.dtype.kind in "fiu" else column.to_numpy(dtype=str)
+        key = name if name.isascii() and name.isidentifier() and name != "row" else f"column_{place}"
+        table[key] = ("row", values, {"column": name, "position": place})
+    return _numbered(table)
+
+
+def _attributes(spec: Spec, sampler: Sampler, posterior: Posterior) -> dict[str, Any]:
+    document = spec.to_document() | {"sampler": sampler.model_dump(exclude_none=True)}
+    draws = posterior.draws
+    return {
+        "format_version": FORMAT_VERSION,
+        "problem": spec.problem,
+        "model": tomli_w.dumps(document),
+        "seed": sampler.seed,
+        "versions": json.dumps({package: _version(package) for package in _PACKAGES}),
+        "method": "NUTS",
+        "converged": int(draws.ending == "converged"),
+        "ending": draws.ending,
+        "faults": json.dumps(draws.convergence.faults),
+        "modes_left_out": posterior.left_out,
+        "data_name": spec.table.name,
+        "data_kind": spec.table.kind,
+        "column_units": json.dumps(spec.column_units),
+        "notes": json.dumps(spec.notes),
+        "warnings": json.dumps(spec.warnings),
+    }
+
+
+def _version(package: str) -> str:
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return "not installed"

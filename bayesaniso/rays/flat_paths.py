@@ -1,0 +1,60 @@
+"""Where the rays of `flat.trace` run, for figures and coverage. Kilometres throughout."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesaniso.rays.flat import COSINE, FASTEST, SINE, SLIVER, TURN, Array
+
+
+@dataclass(frozen=True)
+class Traced:
+    v_vertical: Array
+    v_horizontal: Array
+    interfaces: Array
+    offset: Array
+    source_z: Array
+    receiver_z: Array
+    rays: Array
+
+    @property
+    def head_wave(self) -> NDArray[np.bool_]:
+        climbs = abs(self.rays[TURN] - self.source_z) + abs(self.rays[TURN] - self.receiver_z) > SLIVER
+        return (self.rays[COSINE] == 0) & climbs
+
+    def paths(self, rows: NDArray[np.int64]) -> tuple[Array, Array]:
+        """For some rays, the distance from the source and the depth of their corners, shaped (ray, point)."""
+        (down, z_down), (up, z_up) = (self._leg(z[rows], rows) for z in (self.source_z, self.receiver_z))
+        return np.hstack([down, self.offset[rows, None] - up[:, ::-1]]), np.hstack([z_down, z_up[:, ::-1]])
+
+    def coverage(self) -> dict[str, Array]:
+        """For each layer, how many rays travel in it, and their least and greatest angle from the vertical (degrees)."""
+        found = []
+        for layer, tangent in enumerate(self._tangents(slice(None))):
+            covered = sum(self._covered(layer, z, self.rays[TURN]) for z in (self.source_z, self.receiver_z))
+            glides = (self.rays[FASTEST] == layer) & (self.rays[COSINE] == 0)
+            angles = np.degrees(np.arctan(np.where(glides, np.inf, tangent)))[glides | (covered > SLIVER)]
+            found.append((angles.size, angles.min(), angles.max()) if angles.size else (0, np.nan, np.nan))
+        return dict(zip(("rays", "least_angle", "greatest_angle"), np.array(found).T, strict=True))
+
+    def _tangents(self, rows: slice | NDArray[np.int64]) -> Iterator[Array]:
+        rays = self.rays[:, rows]
+        for vv, vh in zip(self.v_vertical, self.v_horizontal, strict=True):
+            r = vh / self.v_horizontal[rays[FASTEST].astype(int)]
+            yield vh / vv * r * rays[SINE] / np.sqrt(np.maximum(1 - r**2, 0) + (r * rays[COSINE]) ** 2 + 1e-30)
+
+    def _covered(self, layer: int, start: Array, end: Array) -> Array:
+        top, base = np.r_[-np.inf, self.interfaces, np.inf][layer : layer + 2]
+        h = abs(np.clip(start, top, base) - np.clip(end, top, base))
+        return np.where(h > SLIVER, h, 0)
+
+    def _leg(self, sensor: Array, rows: NDArray[np.int64]) -> tuple[Array, Array]:
+        """The corners from a sensor to the turning depth: their distance from the sensor, and their depth."""
+        turn = self.rays[TURN, rows]
+        steps = np.transpose([t * self._covered(layer, sensor, turn) for layer, t in enumerate(self._tangents(rows))])
+        z = np.clip(np.r_[-np.inf, self.interfaces, np.inf], *np.sort([sensor, turn], axis=0)[..., None])
+        x = np.pad(np.cumsum(steps, axis=1), ((0, 0), (1, 0)))
+        up = (turn < sensor)[:, None]
+        return np.where(up, x[:, -1:] - x[:, ::-1], x), np.where(up, z[:, ::-1], z)

@@ -1,0 +1,90 @@
+"""The figures that every problem has. A docstring is its figure's caption."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from bayesaniso.io.display import label
+from bayesaniso.report.reading import all_draws
+from bayesaniso.report.style import BLUE, COLOURS, GREY, ORANGE, panels
+from bayesaniso.report.summary import of_the_earth, summary
+
+
+def trade_offs(tree: xr.DataTree) -> Figure:
+    """The strongest trade-offs. Each dot is an earth that fits; a thin cloud means that the data fix a combination
+    of two parameters better than either."""
+    table = summary(tree)
+    table = table[(table["set_by"] != "fixed") & ~table["variable"].str.contains("noise_|_spread|_length")]
+    # A derived value correlates with its own ingredients by definition. Of three tied values, the ratio goes.
+    primary = (table["role"] != "derived") | table["variable"].isin(["v_vertical", "v_horizontal"])
+    table = (
+        table[primary & ~((table["variable"] == "ratio") & table["variable"].eq("v_horizontal").any())]
+        if primary.sum() > 1
+        else table
+    )
+    draws = all_draws(tree)[table.index]
+    correlation = (
+        np.triu(np.nan_to_num(np.atleast_2d(np.corrcoef(draws.to_numpy().T))), 1)
+        if len(table) > 1
+        else np.zeros((1, 1))
+    )
+    figure, axes = panels(1, 3, height=3.1)
+    for axis in axes:
+        i, j = np.unravel_index(np.argmax(abs(correlation)), correlation.shape)
+        if correlation[i, j] == 0:
+            axis.set_visible(False)
+            continue
+        axis.plot(*draws.iloc[:: 1 + len(draws) // 2001, [i, j]].to_numpy().T, ".", ms=2.5, alpha=0.35, color=BLUE)
+        x, y = (label(table.index[k], table["unit"].iloc[k]) for k in (i, j))
+        axis.set(xlabel=x, ylabel=y)
+        axis.set_title(f"correlation {correlation[i, j]:+.2f}", fontsize=10)
+        axis.locator_params(nbins=3)
+        correlation[i, j] = 0
+    return figure
+
+
+def svd_comparison(tree: xr.DataTree) -> Figure:
+    """The posterior beside the linearised answer. Left: each SVD error bar over the posterior's width; a triangle is
+    off the scale or unbounded. Right: the singular values; above 1, the data outweigh the prior."""
+    table = of_the_earth(summary(tree))
+    figure, (widths, spectrum) = panels(1, 2, height=3.4, width_ratios=[2, 1])
+    ticks = {}
+    for place, (name, rows) in enumerate(table.groupby("variable", sort=False)):
+        ratio = (rows["svd_sd"] / rows["sd"]).to_numpy()
+        x, beyond = place + np.linspace(-0.4, 0.4, len(rows) + 2)[1:-1], ratio > 30
+        widths.plot(x[~beyond], np.maximum(ratio[~beyond], 0.1), "o", ms=4 if len(rows) < 50 else 2, color=BLUE)
+        widths.plot(x[beyond], np.full(beyond.sum(), 30), "^", ms=5, color=ORANGE)
+        ticks[place] = name
+    widths.axhspan(0.8, 1.25, color=GREY, alpha=0.2, lw=0)
+    widths.set(yscale="log", ylim=(0.09, 36), ylabel="SVD error bar / posterior sd")
+    widths.set_yticks([0.1, 0.3, 1, 3, 10, 30], ["0.1", "0.3", "1", "3", "10", "30"])
+    widths.set_xticks(
+        list(ticks), list(ticks.values()), rotation=30 * (len(ticks) > 5), ha="right" if len(ticks) > 5 else "center"
+    )
+    singular = tree["linearised"]["singular_values"].values
+    spectrum.semilogy(np.arange(1, singular.size + 1), np.maximum(singular, 1e-3), ".-", color=BLUE, lw=1)
+    spectrum.axhline(1, color=GREY, lw=1)
+    spectrum.xaxis.get_major_locator().set_params(integer=True)
+    spectrum.set(xlabel="rank", ylabel="singular value")
+    return figure
+
+
+def diagnostics(tree: xr.DataTree) -> Figure:
+    """Sampler diagnostics. Left: the chains of the slowest parameter, which should overlap like noise; ticks mark
+    divergences. Right: every parameter's R-hat and effective sample size, which should lie in the unshaded corner."""
+    table = summary(tree).query("set_by != 'fixed'")
+    figure, (trace, spread) = panels(1, 2, height=3.2, width_ratios=[2, 1])
+    if table.empty:
+        return figure
+    slowest, diverging = table["ess_bulk"].fillna(0).idxmin(), tree["sample_stats"]["diverging"].values
+    for number, chain in enumerate(all_draws(tree)[slowest].to_numpy().reshape(diverging.shape)):
+        trace.plot(chain, lw=0.5, alpha=0.7, color=COLOURS[number % len(COLOURS)])
+    at = np.flatnonzero(diverging.any(0))
+    trace.plot(at, np.full(at.size, 0.02), "|", color="black", transform=trace.get_xaxis_transform())
+    trace.set(xlabel="draw", ylabel=label(slowest, table.loc[slowest, "unit"]))
+    spread.plot(table["ess_bulk"], table["r_hat"], "o", ms=3, alpha=0.6, color=BLUE)
+    top = np.fmax(1.014, 1.004 * table["r_hat"].replace(np.inf, np.nan).max())
+    spread.axvspan(0, 400, color=ORANGE, alpha=0.12, lw=0)
+    spread.axhspan(1.01, top, color=ORANGE, alpha=0.12, lw=0)
+    spread.set(xlabel="bulk ESS", ylabel="R-hat", xlim=(0, None), ylim=(None, top))
+    return figure

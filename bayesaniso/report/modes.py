@@ -1,0 +1,73 @@
+"""Rival answers among the draws."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from bayesaniso.report.reading import all_draws, element_names, unit_of
+from bayesaniso.report.summary import estimate
+
+_APART = 2.5  # two groups are separate if their means differ by this many times the sum of their widths
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A group of draws, its share of the posterior, and the values that set it apart."""
+
+    draws: NDArray[np.bool_]
+    weight: float
+    traits: list[str]
+
+
+def separate_modes(tree: xr.DataTree) -> list[Answer]:
+    """The sampler's modes, joined wherever their draws run into each other; the heaviest first."""
+    labels = tree["sample_stats"]["mode"].values.ravel().copy()
+    common = np.flatnonzero(np.bincount(labels) >= 5)
+    if common.size < 2:
+        return [Answer(np.ones(labels.size, bool), 1.0, [])]
+    draws, attrs = _earth_draws(tree)
+    moments = {k: _moments(draws[labels == k], attrs["period"]) for k in common}
+    gaps = {(i, j): _gap(moments[i], moments[j], attrs["period"]) for i in common for j in common if i < j}
+    joined = {k: k for k in common}
+    for (i, j), gap in gaps.items():
+        if gap.max() < _APART:
+            joined = {k: joined[i] if group == joined[j] else group for k, group in joined.items()}
+    widest = pd.concat([gap for (i, j), gap in gaps.items() if joined[i] != joined[j]] or [pd.Series()], axis=1).max(
+        axis=1
+    )
+    telling = [name for name in widest.index if name in widest[widest >= _APART].nlargest(4).index]
+    answers = []
+    for group in set(joined.values()):
+        rows = np.isin(labels, [k for k in common if joined[k] == group])
+        found = _moments(draws[rows], attrs["period"]).assign(unit=attrs["unit"])
+        answers.append(Answer(rows, rows.mean(), [f"{name} = {estimate(found.loc[name])}" for name in telling]))
+    return sorted(answers, key=lambda answer: -answer.weight)
+
+
+def _earth_draws(tree: xr.DataTree) -> tuple[pd.DataFrame, pd.DataFrame]:
+    attrs = {
+        name: {"period": variable.attrs.get("period", 0.0), "unit": unit_of(tree, variable.attrs["units"])[0]}
+        for variable in tree["posterior"].data_vars.values()
+        for name in element_names(variable)
+        if variable.attrs["role"] != "nuisance"
+    }
+    draws = all_draws(tree)[list(attrs)]
+    draws = draws.loc[:, draws.std() > 1e-10 * (1 + draws.abs().max())]
+    return draws, pd.DataFrame.from_dict(attrs, orient="index").loc[draws.columns]
+
+
+def _wrapped(change: pd.DataFrame | pd.Series, period: pd.Series) -> pd.DataFrame:
+    return change - (change / period.where(period > 0, np.inf)).round() * period
+
+
+def _moments(draws: pd.DataFrame, period: pd.Series) -> pd.DataFrame:
+    about_first = _wrapped(draws - draws.iloc[0], period)
+    mean = draws.iloc[0] + about_first.mean()
+    return pd.DataFrame({"mean": mean.where(period == 0, mean % period), "sd": about_first.std()})
+
+
+def _gap(a: pd.DataFrame, b: pd.DataFrame, period: pd.Series) -> pd.Series:
+    return abs(_wrapped(a["mean"] - b["mean"], period)) / (a["sd"] + b["sd"])

@@ -1,0 +1,121 @@
+"""Self-contained HTML pages: a verdict, then figures and tables."""
+
+import base64
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+import jinja2
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from bayesaniso.report import figures, verdict
+from bayesaniso.report.reading import listed_in, model_of
+from bayesaniso.report.style import as_png
+from bayesaniso.report.summary import COLUMNS, rounded, summary
+from bayesaniso.report.verdict import Finding
+
+Draw = Callable[[xr.DataTree], Figure]
+
+_LONG_TABLE = 80  # rows; a longer table starts folded
+_SUMMARY_CAPTION = (
+    "q05 to q95 is the 90 % credible interval. shrinkage is how far the prior's variance shrank (1 = wholly). "
+    "svd_sd is the linearised error bar. prior_share is the part of the remaining variance that the prior sets."
+)
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading with a caption, and a figure, a table of text or a listing."""
+
+    title: str
+    caption: str = ""
+    figure: Figure | None = None
+    table: pd.DataFrame | None = None
+    listing: str = ""
+
+    @property
+    def image(self) -> str:
+        return base64.b64encode(as_png(self.figure)).decode() if self.figure else ""
+
+    @property
+    def folded(self) -> bool:
+        return bool(self.listing) or (self.table is not None and len(self.table) > _LONG_TABLE)
+
+
+def render(title: str, subtitle: str, findings: Iterable[Finding], sections: Iterable[Section], **more: Any) -> str:
+    """A page. `more` may give `notes` and a `footer`, or ask for a `fragment` to embed in a notebook."""
+    return _template().render(title=title, subtitle=subtitle, findings=findings, sections=sections, **more)
+
+
+def figure_section(draw: Callable[..., Figure], *arguments: Any) -> Section:
+    """A figure under its function's name, captioned by its docstring."""
+    title = draw.__name__.replace("_", " ").capitalize().replace("Svd", "SVD").replace("Trade offs", "Trade-offs")
+    return Section(title, " ".join((inspect.getdoc(draw) or "").split()), draw(*arguments))
+
+
+def figures_of(tree: xr.DataTree) -> Mapping[str, Draw]:
+    """The figures that suit a result, by name, in the report's order."""
+    every = [*_module(tree).figures(tree), figures.trade_offs, figures.svd_comparison, figures.diagnostics]
+    return {draw.__name__: draw for draw in every}
+
+
+def findings_of(tree: xr.DataTree) -> list[Finding]:
+    table = summary(tree)
+    common = [verdict.convergence(tree), verdict.fit(tree, table), *verdict.rivals(tree), *verdict.resolution(table)]
+    warnings = [Finding("Check the input", warning, "caution") for warning in listed_in(tree, "warnings")]
+    return [*common, *_module(tree).findings(tree, table), verdict.against_svd(tree, table), *warnings]
+
+
+def run_page(tree: xr.DataTree, *, brief: bool = False) -> str:
+    """A fit's report. A `brief` one is a fragment with the verdict, the first figure and the table."""
+    title = model_of(tree).get("title") or _module(tree).TITLE
+    subtitle = (
+        f"{tree['constant_data'].sizes['row']:,} rows of {tree.attrs['data_kind']} from {tree.attrs['data_name']}"
+    )
+    sections = [figure_section(draw, tree) for draw in list(figures_of(tree).values())[: 1 if brief else None]]
+    sections += getattr(_module(tree), "tables", lambda _: [])(tree)
+    sections.append(Section("Parameters", _SUMMARY_CAPTION, table=as_text(summary(tree))))
+    if brief:
+        return render(title, subtitle, findings_of(tree), sections, fragment=True)
+    sections.append(Section("Model", "With every default written out.", listing=tree.attrs["model"]))
+    notes = listed_in(tree, "notes")
+    if frozen := listed_in(tree, "frozen"):
+        notes.append(f"{', '.join(frozen)}: set by the Laplace evidence, and not sampled.")
+    footer = ", ".join(f"{package} {version}" for package, version in listed_in(tree, "versions").items())
+    return render(title, subtitle, findings_of(tree), sections, notes=notes, footer=footer)
+
+
+def as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """A summary with each number to the digits it deserves, less the zeros that a symmetry imposes."""
+    table = table[(table["sd"] > 0) | (table["mean"] != 0) | (table["role"] != "derived")]
+    text = pd.DataFrame({"unit": table["unit"].replace("1", "")})
+    formats = {
+        "ess_bulk": "{:.0f}",
+        "ess_tail": "{:.0f}",
+        "r_hat": "{:.3f}",
+        "shrinkage": "{:.2f}",
+        "prior_share": "{:.2f}",
+    }
+    for column in COLUMNS[1:]:
+        if column in formats:
+            text[column] = table[column].map(formats[column].format).replace("nan", "")
+        else:
+            text[column] = list(map(rounded, table[column], table["svd_sd" if column == "svd_sd" else "sd"]))
+    return text.assign(**{"set by": table["set_by"]})
+
+
+def _module(tree: xr.DataTree) -> Any:
+    """The problem's part of the report: `TITLE`, `findings(tree, summary)`, `figures(tree)`, perhaps `tables(tree)`."""
+    name = str(tree.attrs["problem"])
+    return import_module(f"bayesaniso.report.{name if name.isidentifier() else '_'}")
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(loader=jinja2.PackageLoader("bayesaniso.report", "."), autoescape=True)
+    return environment.get_template("page.html")

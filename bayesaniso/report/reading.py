@@ -1,0 +1,79 @@
+"""A result's tree, read in the user's units."""
+
+import json
+import tomllib
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from bayesaniso.io.display import label, user_unit
+
+Array = NDArray[np.float64]
+
+_parsed = lru_cache(maxsize=8)(tomllib.loads)
+
+
+def model_of(tree: xr.DataTree) -> dict[str, Any]:
+    """The resolved model file. Do not change it: it is shared."""
+    return _parsed(tree.attrs["model"])
+
+
+def listed_in(tree: xr.DataTree, attribute: str) -> Any:
+    """An attribute that is stored as JSON."""
+    return json.loads(tree.attrs[attribute])
+
+
+def table_of(tree: xr.DataTree) -> pd.DataFrame:
+    """The data as read, in km, s and degrees, indexed by their line in the user's file."""
+    columns = sorted(tree["constant_data"].data_vars.values(), key=lambda column: column.attrs["position"])
+    line, *others = columns
+    return pd.DataFrame({c.attrs["column"]: c.values for c in others}, pd.Index(line.values, name="line"))
+
+
+def unit_of(tree: xr.DataTree, units: str) -> tuple[str, float]:
+    """The user's unit for values stored in `units`, and its size in `units`."""
+    return user_unit(units, model_of(tree)["units"])
+
+
+def shown(tree: xr.DataTree, values: Any, units: str) -> Any:
+    return values / unit_of(tree, units)[1]
+
+
+def axis_label(tree: xr.DataTree, text: str, units: str) -> str:
+    return label(text, unit_of(tree, units)[0])
+
+
+def draws_of(tree: xr.DataTree, name: str, group: str = "posterior") -> Array:
+    """A variable's draws (sample, ...) in the user's unit, an angle's brought round their circular mean."""
+    variable = tree[group][name]
+    draws = variable.values.reshape(-1, *variable.shape[2:])
+    if period := tree["posterior"][name].attrs.get("period"):
+        mean = np.angle(np.exp(2j * np.pi * draws / period).mean(0)) * period / (2 * np.pi) % period
+        draws = mean + (draws - mean + period / 2) % period - period / 2
+    return shown(tree, draws, variable.attrs["units"])
+
+
+def element_names(variable: Any) -> list[str]:
+    """`name`, or `name[label]` for each of its elements."""
+    dims = [dim for dim in variable.dims if dim not in ("chain", "draw")]
+    if not dims:
+        return [variable.name]
+    labels = pd.MultiIndex.from_product([variable[dim].values for dim in dims])
+    return [f"{variable.name}[{', '.join(f'{x:.6g}' if isinstance(x, float) else str(x) for x in i)}]" for i in labels]
+
+
+def all_draws(tree: xr.DataTree, group: str = "posterior") -> pd.DataFrame:
+    """Every draw of every element, one column each, in the user's units."""
+    variables = tree["posterior"].data_vars
+    blocks = [draws_of(tree, str(name), group) for name in variables]
+    names = [name for variable in variables.values() for name in element_names(variable)]
+    return pd.DataFrame(np.hstack([block.reshape(len(block), -1) for block in blocks]), columns=names)
+
+
+def scaled_residuals(tree: xr.DataTree) -> Array:
+    """Each row's mean residual over its noise scale."""
+    return np.asarray(tree["residuals"]["residual"] / tree["residuals"]["scale"])

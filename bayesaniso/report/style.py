@@ -1,0 +1,44 @@
+"""The look that all figures share."""
+
+import io
+from typing import Any
+
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which stay distinct for colour-blind readers
+BLUE, ORANGE, GREEN, PURPLE, SKY, YELLOW = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#E69F00"
+COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, YELLOW)
+GREY = "#777777"
+
+
+class Picture(Figure):
+    """A figure that shows itself in a notebook without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return as_png(self)
+
+
+def as_png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def panels(
+    rows: int = 1, columns: int = 1, *, height: float = 3.6, width: float = 9, **options: Any
+) -> tuple[Figure, Any]:
+    """A figure of the page's width, with its axes in a flat array. `options` go to `Figure.subplots`."""
+    figure = Picture(figsize=(width, height), layout="constrained")
+    axes = figure.subplots(rows, columns, squeeze=False, **options).ravel()
+    for axis in axes:
+        axis.tick_params(labelsize=9)
+        if axis.name == "rectilinear":
+            axis.spines[["top", "right"]].set_visible(False)
+            axis.locator_params(nbins=5)
+            axis.ticklabel_format(useOffset=False)
+    return figure, axes
+
+
+def literal(text: object) -> str:
+    """A user's text for a label, kept from being read as mathematics."""
+    return str(text).replace("$", r"\$")

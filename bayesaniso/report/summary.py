@@ -1,0 +1,73 @@
+"""The table of a posterior, and what it says decides each parameter."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesaniso.report.reading import draws_of, element_names, shown, unit_of
+
+COLUMNS = ["unit", "mean", "sd", "q05", "q50", "q95", "ess_bulk", "ess_tail", "r_hat"]
+COLUMNS += ["shrinkage", "svd_sd", "prior_share"]
+BY_DATA, BY_PRIOR = 0.25, 0.6  # of the prior's share
+
+
+def summary(tree: xr.DataTree) -> pd.DataFrame:
+    """One row a parameter, in the user's units.
+
+    Beside the public COLUMNS it holds `variable`, `role`, the `best` fit, and what the parameter is `set_by`: fixed,
+    data, both or prior.
+    """
+    table = pd.concat([_rows(tree, str(name)) for name in tree["posterior"].data_vars]).rename_axis("parameter")
+    share = table["prior_share"]
+    table["set_by"] = np.select(
+        [table["sd"] == 0, share < BY_DATA, share < BY_PRIOR], ["fixed", "data", "both"], "prior"
+    )
+    return table
+
+
+def _rows(tree: xr.DataTree, name: str) -> pd.DataFrame:
+    variable = tree["posterior"][name]
+    units, period = variable.attrs["units"], variable.attrs.get("period")
+    draws, prior = (x.reshape(len(x), -1) for x in (draws_of(tree, name), draws_of(tree, name, "prior")))
+    moves = np.ptp(draws, axis=0) > 1e-11 * np.maximum(abs(draws).max(0), 1e-3)
+    rows = dict(zip(("q05", "q50", "q95"), np.quantile(draws, [0.05, 0.5, 0.95], axis=0), strict=True))
+    rows |= {"mean": np.where(moves, draws.mean(0), draws[0]), "sd": np.where(moves, draws.std(0), 0)}
+    for group in ("convergence", "linearised"):
+        found = tree[group][name]
+        rows |= {
+            str(statistic): np.ravel(values) for statistic, values in zip(found["statistic"].values, found, strict=True)
+        }
+    rows["best"], rows["svd_sd"] = shown(tree, rows["best"], units), shown(tree, rows["svd_sd"], units)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # Widths between quantiles, since the variance of a heavy-tailed prior would flatter the data.
+        remaining = ((rows["q95"] - rows["q05"]) / np.ptp(np.nanquantile(prior, [0.05, 0.95], axis=0), axis=0)) ** 2
+    rows["shrinkage"] = np.where(moves, 1 - remaining, np.nan)
+    rows["prior_share"] = np.where(moves, np.clip(np.fmax(rows["prior_share"], remaining), 0, 1), np.nan)
+    rows["svd_sd"] = np.where(moves, rows["svd_sd"], np.nan)
+    if period:
+        rows["best"] = rows["mean"] + (rows["best"] - rows["mean"] + period / 2) % period - period / 2
+        rows |= {key: rows[key] % period for key in ("mean", "q05", "q50", "q95", "best")}
+    labels = {"unit": unit_of(tree, units)[0], "variable": name, "role": variable.attrs["role"]}
+    return pd.DataFrame(rows | labels, element_names(variable))
+
+
+def of_the_earth(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a summary that describe the earth and are not fixed."""
+    return table[(table["role"] != "nuisance") & (table["set_by"] != "fixed")]
+
+
+def estimate(row: pd.Series) -> str:
+    """`mean ± sd unit`, to the digits that the width supports."""
+    unit = {"1": "", "degrees": "°"}.get(row["unit"], f" {row['unit']}")
+    spread = f" ± {rounded(row['sd'], row['sd'])}" if row["sd"] else ""
+    return f"{rounded(row['mean'], row['sd'])}{spread}{unit}"
+
+
+def rounded(value: float, width: float) -> str:
+    """A value to two significant digits of its width."""
+    if not np.isfinite(value):
+        return "" if np.isnan(value) else "∞"
+    if not 0 < width < np.inf:
+        return f"{value:.6g}"
+    decimals = 1 - int(np.floor(np.log10(width)))
+    return f"{round(value, decimals) + 0.0:.{max(decimals, 0)}f}"

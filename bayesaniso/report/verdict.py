@@ -1,0 +1,166 @@
+"""The verdict in plain words, as far as it is the same for every problem."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import chdtrc, fdtrc, ndtr
+
+from bayesaniso.io.text import counted, listed
+from bayesaniso.report.modes import separate_modes
+from bayesaniso.report.reading import Array, listed_in, model_of, scaled_residuals, shown, table_of, unit_of
+from bayesaniso.report.summary import estimate, of_the_earth
+
+
+@dataclass(frozen=True)
+class Finding:
+    question: str
+    answer: str
+    tone: Literal["good", "neutral", "caution", "bad"] = "neutral"
+
+
+def convergence(tree: xr.DataTree) -> Finding:
+    question, (chains, draws) = "Did it converge?", tree["sample_stats"]["diverging"].shape
+    sampled = f"{counted(chains, 'chain')} of {draws:,} draws by {tree.attrs['method']}"
+    if tree.attrs["converged"]:
+        return Finding(question, f"Yes. {sampled} agree with each other.", "good")
+    faults, sampler = "; ".join(listed_in(tree, "faults")), model_of(tree)["sampler"]
+    if tree.attrs["ending"] == "interrupt":
+        cause, remedy = "was interrupted", "Fit again and let it finish."
+    elif tree.attrs["ending"] == "time":
+        cause, remedy = "ran out of time", "Raise max_minutes under [sampler]."
+    elif "draws" in sampler or chains == 1:
+        cause, remedy = "ended as asked", "Leave out draws and chains, and it goes on until it has converged."
+    else:
+        cause = "used up its budget"
+        remedy = "Narrow or fix the priors of what the data do not resolve, or raise max_draws under [sampler]."
+    answer = f"No, so do not use these numbers. Sampling {cause} with {sampled}{': ' * bool(faults)}{faults}. {remedy}"
+    return Finding(question, answer, "bad")
+
+
+def fit(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
+    question, scaled = "Does it fit?", scaled_residuals(tree)
+    wild = table_of(tree).index[(abs(scaled) > np.sqrt(2 * np.log(scaled.size)) + 1.5).reshape(len(scaled), -1).any(1)]
+    robust = model_of(tree)["noise"]["family"] == "student-t"
+    outliers = ""
+    if len(wild):
+        advice = "Student-t noise discounts them" if robust else 'Check them, or set family = "student-t" under [noise]'
+        outliers = f" Far from the fit: {counted(len(wild), 'row')}, at line {listed(list(wild), 8)}. {advice}."
+    tone: Any = "caution" if len(wild) and not robust else "good"
+    factors = table[table["variable"].str.startswith("noise_scale")]
+    if factors.empty:
+        sizes = " and ".join(estimate(row) for _, row in table[table["variable"].str.startswith("noise_")].iterrows())
+        answer = f"No errors were stated, so their size is estimated from the misfit: {sizes}. Is that plausible?"
+        return Finding(question, answer + outliers, "neutral" if tone == "good" else tone)
+    fixed = (factors["sd"] == 0).all()
+    excess = np.sqrt(np.mean(scaled[scaled != 0] ** 2)) if fixed and scaled.any() and not robust else 1.0
+    worst = factors.iloc[int(np.argmax(factors["q05"]))]
+    answer = f"The misfit is {worst['mean'] * excess:.2f} times the stated errors"
+    answer += ", whose size is fixed." if fixed else ", and the intervals allow for that."
+    if worst["q05"] * excess > 1.3:
+        answer += " Either the errors are understated or the model lacks something; if it does, the intervals mislead."
+        poor = worst["q05"] * excess > 2.5
+        return Finding(question, f"{'No' if poor else 'Roughly'}. {answer}{outliers}", "bad" if poor else "caution")
+    return Finding(question, f"Yes. {answer}{outliers}", tone)
+
+
+def resolution(table: pd.DataFrame) -> list[Finding]:
+    earth = of_the_earth(table)
+    data, both, prior = (named(table, earth[earth["set_by"] == kind]) for kind in ("data", "both", "prior"))
+    resolved = f"The data alone set {data}." if data else "Nothing by themselves."
+    resolved += f" Data and prior together set {both}." if both else ""
+    unresolved = f"The data do not determine {prior}. Where these are narrower than their prior, it is because the prior ties them to neighbours or to resolved values."
+    return [
+        Finding("What did the data resolve?", resolved, "good" if data else "caution"),
+        Finding("What is only the prior?", unresolved if prior else "Nothing.", "caution" if prior else "good"),
+    ]
+
+
+def rivals(tree: xr.DataTree) -> list[Finding]:
+    modes, question = separate_modes(tree), "Is the answer unique?"
+    if len(modes) < 2:
+        return []
+    answers = "; ".join(f"{mode.weight:.1%} for {', '.join(mode.traits)}" for mode in modes)
+    answer = f"No. {len(modes)} separate answers fit, with weights of {answers}. Means and widths span them all."
+    if (missing := tree.attrs["modes_left_out"]) > 0.01:
+        answer += f" Further modes, with about {missing:.0%} of the mass, may not have been sampled."
+    return [Finding(question, answer, "caution")]
+
+
+def against_svd(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
+    """Where the linearised error bars and the posterior disagree, and why."""
+    earth, question = of_the_earth(table), "Would SVD error bars have done?"
+    ratio, offset = earth["svd_sd"] / earth["sd"], abs(earth["best"] - earth["mean"]) / earth["sd"]
+    differs = (ratio < 0.8) | (ratio > 1.25) | (offset > 0.5)
+    if not differs.any():
+        return Finding(question, "Yes. They match the posterior within 25 %: near the answer the problem is linear.")
+    unbounded = np.isinf(ratio)
+    wider = ~unbounded & (ratio > 1.25) & (earth["prior_share"] > 0.1)
+    cause = "they see one mode only" if len(separate_modes(tree)) > 1 else "the problem is not linear over this range"
+    narrower = ratio < 0.8
+    reasons = {
+        "They are unbounded for {}, which the data cannot separate from other parameters.": unbounded,
+        f"They are up to {ratio[wider].max():.2g} times wider for {{}}, where the prior holds what the data leave loose.": (
+            wider
+        ),
+        f"They are up to {1 / ratio[narrower].min():.2g} times too narrow for {{}}, because {cause}.": narrower,
+        "They are too wide or off centre for {}, because these trade off with what is poorly resolved or not linear.": (
+            differs & ~unbounded & ~wider & ~narrower
+        ),
+    }
+    sentences = [reason.format(named(table, earth[rows])) for reason, rows in reasons.items() if rows.any()]
+    answer = f"For {(~differs).sum()} of {len(earth)} values. " + " ".join(sentences)
+    return Finding(question, answer, "caution" if narrower.any() else "neutral")
+
+
+def named(table: pd.DataFrame, rows: pd.DataFrame) -> str:
+    """Some rows of a summary in words, such as `ratio and v_vertical[1-3, 7]`."""
+    parts = []
+    for name, group in rows.groupby("variable", sort=False):
+        whole = len(group) == ((table["variable"] == name) & (table["set_by"] != "fixed")).sum()
+        parts.append(str(name) if whole else f"{name}[{runs([label[len(name) + 1 : -1] for label in group.index])}]")
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def runs(labels: list) -> str:
+    """Labels in short, with consecutive numbers joined: 1-3, 7."""
+    if not all(str(label).isdigit() for label in labels):
+        return listed(labels, 21)
+    numbers = np.array(labels, int)
+    spans = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
+    return listed([f"{span[0]}-{span[-1]}" if span.size > 1 else span[0] for span in spans], 8)
+
+
+def chance_of_zero(draws: Array) -> float:
+    """The posterior mass that lies further out than zero does, for the values of `draws` (sample, value) jointly.
+
+    It is the least of three tail areas (all values at once, their mean, the most extreme one), each allowing for the
+    number of looks taken.
+    """
+    mean, count = draws.mean(0), draws.shape[1]
+    tails = [2 * count * ndtr(-np.max(abs(mean) / draws.std(0))), 2 * ndtr(-abs(mean.mean()) / draws.mean(1).std())]
+    if len(draws) > 20 * count:
+        tails.append(chdtrc(count, mean @ np.linalg.pinv(np.atleast_2d(np.cov(draws.T))) @ mean))
+    return float(min(1, len(tails) * min(tails)))
+
+
+def patterns(tree: xr.DataTree, groupings: dict[str, Any], advice: str) -> Finding:
+    """Whether the residuals' means differ among the groups of any grouping by more than noise would make them."""
+    scaled, found = np.clip(scaled_residuals(tree), -4, 4), []
+    for name, labels in groupings.items():
+        index = pd.factorize(np.asarray(labels))[0]
+        between, within, total = index.max(), scaled.size - index.max() - 1, np.sum((scaled - scaled.mean()) ** 2)
+        left = np.sum((scaled - (np.bincount(index, scaled) / np.bincount(index))[index]) ** 2)
+        if between and within and left > 0 and fdtrc(between, within, (total / left - 1) * within / between) < 1e-4:
+            found.append(f"{name} ({1 - left / total:.0%} of their variance)")
+    if not found:
+        return Finding("Are the residuals random?", f"They show no pattern by {' or '.join(groupings)}.", "good")
+    answer = f"No. They vary systematically with {' and '.join(found)}. The intervals assume independent errors, "
+    return Finding("Are the residuals random?", f"{answer}so they are probably too narrow. {advice}", "caution")
+
+
+def in_words(tree: xr.DataTree, value: float, units: str) -> str:
+    """A value stored in `units`, as text in the user's unit."""
+    return f"{float(f'{shown(tree, value, units):.4g}'):g} {unit_of(tree, units)[0]}"

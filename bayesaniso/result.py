@@ -1,0 +1,90 @@
+"""What a fit returns."""
+
+import io
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+import xarray as xr
+
+from bayesaniso.errors import InputError, suggest
+from bayesaniso.io import run
+from bayesaniso.io.tables import write_table
+from bayesaniso.report import reading, summary
+from bayesaniso.spec.base import DATA_FILE
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Result:
+    """A posterior. All that it knows is in `tree`, an `xarray.DataTree` in ArviZ's layout, in km, s and degrees."""
+
+    def __init__(self, tree: xr.DataTree) -> None:
+        self.tree = tree
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.tree.attrs["converged"])
+
+    def summary(self) -> pd.DataFrame:
+        """One row a parameter, in the user's units: what summary.csv holds."""
+        return summary.summary(self.tree)[summary.COLUMNS]
+
+    def verdict(self) -> dict[str, str]:
+        """The report's questions, and its answers in plain words."""
+        from bayesaniso.report.page import findings_of
+
+        answers: dict[str, str] = {}
+        for finding in findings_of(self.tree):
+            answers[finding.question] = f"{answers.get(finding.question, '')} {finding.answer}".strip()
+        return answers
+
+    @property
+    def figures(self) -> list[str]:
+        """The names of the report's figures."""
+        from bayesaniso.report.page import figures_of
+
+        return list(figures_of(self.tree))
+
+    def figure(self, name: str) -> "Figure":
+        """One of `figures`, as a matplotlib figure."""
+        from bayesaniso.report.page import figures_of
+
+        if name not in (figures := figures_of(self.tree)):
+            raise InputError(f"this result has no figure '{name}'", suggest(name, figures))
+        return figures[name](self.tree)
+
+    def save(self, folder: str | Path, *, force: bool = False) -> None:
+        """Write a run folder, whole or not at all. With `force` it replaces an earlier run, and only a run."""
+        with run.whole_folder(Path(folder), force) as draft:
+            for name, contents in self._files().items():
+                (draft / name).write_bytes(contents)
+
+    def _files(self) -> dict[str, bytes]:
+        from bayesaniso.report.page import run_page
+
+        tree, data = self.tree, io.StringIO()
+        write_table(reading.table_of(tree), reading.listed_in(tree, "column_units"), data)
+        texts = {
+            "summary.csv": self.summary().to_csv(float_format="%.8g", lineterminator="\n"),
+            "model.toml": tree.attrs["model"],
+            DATA_FILE: data.getvalue(),
+            "report.html": run_page(tree),
+        }
+        return {run.POSTERIOR: run.tree_bytes(tree)} | {name: text.encode() for name, text in texts.items()}
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "NOT CONVERGED"
+        table = self.summary()[["unit", "mean", "sd", "q05", "q95", "svd_sd"]]
+        return f"Result of the {self.tree.attrs['problem']} problem, {state}\n{table}"
+
+    def _repr_html_(self) -> str:
+        from bayesaniso.report.page import run_page
+
+        return run_page(self.tree, brief=True)
+
+
+def open_result(folder: str | Path) -> Result:
+    """Open a run folder that `fit` or `Result.save` wrote."""
+    return Result(run.read_tree(Path(folder)))
