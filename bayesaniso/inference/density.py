@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pytensor.compile.mode import Mode
-from pytensor.graph.replace import graph_replace
 
 from bayesaniso.errors import InputError
 from bayesaniso.inference.compilation import compile_function
@@ -18,7 +18,7 @@ from bayesaniso.inference.target import Target
 
 Array = NDArray[np.float64]
 
-UNCOMPILED = Mode(linker="py", optimizer="fast_compile")  # for graphs that are evaluated too seldom to repay compiling
+UNCOMPILED = Mode(linker="py", optimizer="merge")  # for graphs that are evaluated too seldom to repay compiling
 _POOL = 500
 
 
@@ -33,7 +33,7 @@ class Density:
         blocks = self._draw(_POOL, seed=0)
         self._shapes = [block.shape[1:] for block in blocks]
         self.size = sum(int(np.prod(shape)) for shape in self._shapes)
-        self._x = pt.vector("x", shape=(self.size,))
+        self._example = np.concatenate([block[0].ravel() for block in blocks])
         self.scales, self.frozen = self._mask(target.scales), self._mask(target.frozen)
         terms = self._model.logp(self._model.free_RVs + self._model.potentials)
         self.prior = self._compile([terms], gradient=True)
@@ -131,9 +131,8 @@ class Density:
         return np.repeat(marked, [int(np.prod(shape)) for shape in self._shapes])
 
     def _compile(self, outputs: list, *, gradient: bool = False) -> Callable[[Array], tuple]:
-        pieces, start = {}, 0
-        for rv, shape in zip(self._model.free_RVs, self._shapes, strict=True):
-            value, count = self._model.rvs_to_values[rv], int(np.prod(shape))
-            piece = self._x[start : start + count].reshape(shape) if shape else self._x[start]
-            pieces[value], start = value.type.filter_variable(piece), start + count
-        return compile_function(self._x, graph_replace(outputs, pieces, strict=False), gradient=gradient)
+        inputs = [self._model.rvs_to_values[rv] for rv in self._model.free_RVs]
+        if gradient:
+            slopes = pytensor.grad(outputs[0], inputs, disconnected_inputs="ignore")
+            outputs = [outputs[0], pt.concatenate([slope.ravel() for slope in slopes])]
+        return compile_function(inputs, self._shapes, outputs, self._example)

@@ -26,7 +26,7 @@ STATISTICS = {
     "tree_depth": "depth",
     "acceptance_rate": "mean_tree_accept",
 }
-_WORTH_A_THREAD = 60e-6  # s. Quicker evaluations would spend their time waiting for the interpreter lock
+_WORTH_A_THREAD = 500e-6  # s. Quicker evaluations would spend their time waiting for the interpreter lock
 
 
 @dataclass(frozen=True)
