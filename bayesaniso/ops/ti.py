@@ -1,30 +1,47 @@
-"""Exact plane waves in a TI rock, as PyTensor expressions."""
+"""Exact plane waves in a tilted TI rock, as a PyTensor Op."""
 
 from typing import Any
 
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from bayesaniso.elasticity.kernels import ti
+from bayesaniso.ops.base import INDICES, MATRIX, VECTOR, KernelOp
+
 MODES = ("P", "SV", "SH")  # a mode is given by its index here
 
 
+class TISurface(KernelOp):
+    """The Op behind `ti_phase_velocity`."""
+
+    kernel = ti.surface
+    pullback_kernel = ti.pullback
+    input_layouts = (VECTOR, VECTOR, MATRIX, MATRIX, INDICES)
+    output_layouts = (MATRIX,)
+    n_parameters = 2
+
+
 def ti_phase_velocity(
-    vp0: Any, vs0: Any, epsilon: Any, delta: Any, gamma: Any, cosine: Any, mode: Any = 0
+    vp0: Any, vs0: Any, epsilon: Any, delta: Any, gamma: Any, axis: Any, normal: Any, mode: Any = 0
 ) -> TensorVariable:
-    """The exact phase velocity in a TI rock, in the unit of `vp0` and `vs0`. All arguments broadcast.
+    """Exact phase velocities in a TI rock, differentiable in Thomsen's parameters and the axis.
 
-    `cosine` is that of the angle between the wave normal and the symmetry axis. `mode` is 0 for P, 1 for SV, 2 for SH.
+    Args:
+        vp0, vs0, epsilon, delta, gamma: scalars. The result has the unit of the two velocities.
+        axis: the unit vector (3,) along the symmetry axis.
+        normal: unit wave normals (rows, 3).
+        mode: 0 for P, 1 for SV or 2 for SH; one for all rows, or one a row.
     """
-    return pt.sqrt(squared_velocity(vp0, vs0, epsilon, delta, gamma, 1 - pt.as_tensor(cosine) ** 2, mode)[0])
+    normal = pt.as_tensor(normal)
+    modes = pt.zeros_like(normal[:, 0], dtype="int64") + mode
+    return 1 / TISurface()(coefficients(vp0, vs0, epsilon, delta, gamma), axis, normal, pt.ones_like(normal), modes)[0]
 
 
-def squared_velocity(vp0: Any, vs0: Any, epsilon: Any, delta: Any, gamma: Any, sin2: Any, mode: Any) -> tuple[Any, Any]:
-    """V², and its derivative by `sin2`, the squared sine of the angle from the axis (Tsvankin's exact form)."""
-    f = 1 - (vs0 / vp0) ** 2
-    linear, anelliptic = f + 2 * epsilon * sin2, 8 * f * (epsilon - delta)
-    root = pt.sqrt(linear**2 - anelliptic * sin2 * (1 - sin2))
-    sign = pt.switch(pt.eq(mode, 0), 0.5, -0.5)
-    coupled = vp0**2 * (1 + epsilon * sin2 - f / 2 + sign * root)
-    slope = vp0**2 * (epsilon + sign * (2 * epsilon * linear - anelliptic * (0.5 - sin2)) / root)
-    is_sh = pt.eq(mode, 2)
-    return pt.switch(is_sh, vs0**2 * (1 + 2 * gamma * sin2), coupled), pt.switch(is_sh, 2 * gamma * vs0**2, slope)
+def coefficients(*thomsen: Any) -> TensorVariable:
+    """The kernel's coefficients from `vp0`, `vs0`, `epsilon`, `delta` and `gamma`."""
+    vp0, vs0, epsilon, delta, gamma = (pt.as_tensor(value, dtype="float64") for value in thomsen)
+    c33, c55 = vp0 * vp0, vs0 * vs0
+    half_gap, growth = (c33 - c55) / 2, c33 * epsilon
+    anelliptic = 4 * half_gap * c33 * (epsilon - delta)
+    radicand = [half_gap * half_gap, 2 * half_gap * growth - anelliptic, growth * growth + anelliptic]
+    return pt.stack([c33 - half_gap, growth, *radicand, c55, 2 * gamma * c55])

@@ -27,13 +27,13 @@ def parameter(spec: Spec, name: str, *, positions: Any = None, named: str | None
     if is_fixed(prior):
         value = pt.as_tensor(np.broadcast_to(np.array(prior, float), shape).copy())
     elif isinstance(prior, list):
-        value = pt.stack([_entry(f"{free}_{number}", entry) for number, entry in enumerate(prior, 1)])
+        value = pt.stack([element(f"{free}_{number}", entry) for number, entry in enumerate(prior, 1)])
     elif is_correlated(prior):
         value = _correlated(spec, name, positions)
     elif isinstance(prior, Distribution) and size == 1 and prior.shift == 0:
-        return _entry(named, prior, shape=shape, dims=quantity.dim)
+        return element(named, prior, shape=shape, dims=quantity.dim)
     else:
-        value = _entry(free, prior, shape=shape, dims=quantity.dim)
+        value = element(free, prior, shape=shape, dims=quantity.dim)
     return pm.Deterministic(named, value * size, dims=quantity.dim)
 
 
@@ -42,17 +42,30 @@ def noise(spec: Spec, stated: Any) -> TensorVariable:
     return stated * parameter(spec, "noise_scale") if "noise_scale" in spec.priors else parameter(spec, "noise_sigma")
 
 
-def observe(spec: Spec, name: str, predicted: Any, scale: Any, measured: Any) -> TensorVariable:
-    """Add the likelihood of one measurement a row, and return the residuals."""
-    data = pm.Data(f"measured_{name}", measured, dims="row")
-    if spec.file.noise.family == "student-t":
-        pm.StudentT(name, nu=spec.file.noise.nu, mu=predicted, sigma=scale, observed=data, dims="row")
-    else:
-        pm.Normal(name, mu=predicted, sigma=scale, observed=data, dims="row")
-    return data - predicted
+def observe(spec: Spec, name: str, predicted: Any, scale: Any, measured: Any, slant: Any = None) -> TensorVariable:
+    """Add the likelihood of one measurement a row, and return the residuals.
+
+    `slant` is for errors in variables: the factor by which a misfit along the measurement exceeds the shortest one.
+    The likelihood is that of the shortest misfit, since a density along the measurement would bias the slope.
+    """
+    data, noise = pm.Data(f"measured_{name}", measured, dims="row"), spec.file.noise
+    family, shape = (pm.StudentT, {"nu": noise.nu}) if noise.family == "student-t" else (pm.Normal, {})
+    if slant is None:
+        family(name, mu=predicted, sigma=scale, **shape, observed=data, dims="row")
+        return data - predicted
+
+    def along(mu: Any, sigma: Any, slant: Any, size: Any) -> Any:
+        return family.dist(mu=mu, sigma=sigma * slant, **shape, size=size)
+
+    def shortest(value: Any, mu: Any, sigma: Any, slant: Any) -> Any:
+        return pm.logp(family.dist(mu=0.0, sigma=sigma, **shape), (value - mu) / slant)
+
+    pm.CustomDist(name, predicted, scale, slant, dist=along, logp=shortest, observed=data, dims="row")
+    return (data - predicted) / slant
 
 
-def _entry(name: str, prior: float | Distribution, **layout: Any) -> TensorVariable:
+def element(name: str, prior: float | Distribution, **layout: Any) -> TensorVariable:
+    """One number or one distribution as a variable, in the prior's own units."""
     if not isinstance(prior, Distribution):
         return pt.as_tensor(np.float64(prior))
     arguments = {key: np.array(value, float) for key, value in prior.arguments.items()}

@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 
 from bayesaniso.elasticity.tti import tti_velocity
 from bayesaniso.inference.density import Array
-from bayesaniso.ops.ti import MODES, squared_velocity
+from bayesaniso.ops.ti import MODES, TISurface, coefficients
 from bayesaniso.problems import ti
 from bayesaniso.problems.base import Problem
 from bayesaniso.problems.priors import noise, observe
@@ -20,8 +20,8 @@ from bayesaniso.spec.tti import TTISpec
 class TTI(Problem):
     """Thomsen's parameters and the symmetry axis from slownesses at a receiver. See `Problem` for the arguments.
 
-    What is observed is each slowness's length, given its direction. Only the part of an error that is normal to the
-    slowness surface, along the group velocity, takes a point off that surface.
+    A row's misfit is its distance from the slowness surface, measured in its own errors, which lie in all three
+    components. That needs no root, so rows near the horizontal are as good as any.
     """
 
     _Spec = TTISpec
@@ -29,23 +29,18 @@ class TTI(Problem):
 
     def _build(self) -> tuple[Any, Any]:
         spec = self._spec
-        normal = [pm.Data(f"n{i + 1}", spec.slowness[:, i] * spec.velocity, dims="row") for i in range(3)]
-        variance = [pm.Data(f"variance_p{i + 1}", self._stated[:, i] ** 2, dims="row") for i in range(3)]
-        shear = spec.modes != {"P"}
-        mode = pm.Data("mode_index", spec.frame["mode"].map(MODES.index).to_numpy(int), dims="row") if shear else 0
-        rock, axis = ti.thomsen(spec), ti.axis(spec)
-        cosine = sum(n * a for n, a in zip(normal, axis, strict=True))
-        v2, slope = squared_velocity(*rock, 1 - cosine**2, mode)
-        swing = (
-            -slope * cosine / v2
-        )  # the group velocity over V is the normal plus this times the axis's part across it
-        along = sum(s * (n + swing * (a - cosine * n)) ** 2 for s, n, a in zip(variance, normal, axis, strict=True))
-        across = sum(s * (1 - n**2) for s, n in zip(variance, normal, strict=True))
-        factor, velocity = noise(spec, 1.0), pt.sqrt(v2)
-        scale = factor * pt.sqrt(along)
-        # Errors across a vector lengthen it on average.
-        predicted = 1 / velocity + factor**2 * across * velocity / 2
-        return observe(spec, "slowness", predicted, scale, 1 / spec.velocity), scale
+        normal, variance = spec.slowness * spec.velocity[:, None], self._stated**2
+        radial = np.sum(variance * normal**2, axis=1)
+        # A surface curves away from a noisy point, which therefore lies outside it on average: by this, for a sphere.
+        outward = (variance.sum(1) + radial) / 2 - np.sum((variance * normal) ** 2, axis=1) / radial
+        rows = [pm.Data("normal", normal), pm.Data("variance", variance)]
+        rows.append(pm.Data("mode_index", spec.frame["mode"].map(MODES.index).to_numpy(int), dims="row"))
+        surface = TISurface()(coefficients(*ti.thomsen(spec)), pt.stack(ti.axis(spec)), *rows)
+        factor = noise(spec, 1.0)
+        predicted = surface[0] + factor**2 * pm.Data("outward", outward * spec.velocity, dims="row")
+        stated = pm.Data("sigma_radial", np.sqrt(radial), dims="row")
+        scale = factor * stated
+        return observe(spec, "slowness", predicted, scale, 1 / spec.velocity, slant=surface[1] / stated), scale
 
     @property
     def _stated(self) -> Array:

@@ -1,0 +1,242 @@
+"""The tti problem's verdict and figures. A figure's docstring is its caption."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from bayesaniso.elasticity.tensors import direction
+from bayesaniso.elasticity.tti import tti_velocity
+from bayesaniso.report.modes import separate_modes
+from bayesaniso.report.reading import Array, axis_label, shown, table_of
+from bayesaniso.report.style import BLUE, COLOURS, GREY, panels
+from bayesaniso.report.summary import estimate
+from bayesaniso.report.verdict import Finding, chance_of_zero, patterns
+
+TITLE = "Tilted TI from slownesses"
+_MODES = dict(zip(("P", "SV", "SH"), COLOURS, strict=False))
+_UNDETERMINED = 35.0  # degrees: the half-angle of the cone that holds 90 % of the axes
+
+
+def figures(tree: xr.DataTree) -> list:
+    return [slowness_surface, symmetry_axis, thomsen_parameters, residuals]
+
+
+def findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
+    polar, azimuth = _angles(_normals(tree))
+    groups = {"polar angle": polar // 10, "azimuth": (azimuth + 15) % 360 // 30, "mode": table_of(tree)["mode"]}
+    advice = "The rock may have a lower symmetry, or the overburden may vary laterally."
+    found = [_anisotropy(tree, table), _axis(tree, table), patterns(tree, groups, advice)]
+    if set(groups["mode"]) == {"P"} and table.loc["vs0", "sd"] > 0:
+        answer = "P waves hardly feel vs0, so the data do not determine it, and it is marginalised. "
+        if table.loc["vs0", "set_by"] != "prior":
+            answer = "P waves feel vs0 only faintly, so what they say of it hangs on the rock being exactly TI. "
+        found.insert(
+            2, Finding("And vs0?", answer + "It also enters c13, c44, c55, c12 and c66. Add SV rows to measure it.")
+        )
+    return found
+
+
+def slowness_surface(tree: xr.DataTree) -> Figure:
+    """The measured slownesses and the posterior's surface, with its 90 % band. Left: in the vertical plane of the
+    axis, with the rows within 15° of that plane. Right: every row, as a phase velocity against its angle from the axis."""
+    figure, (section, folded) = panels(1, 2, height=4.2)
+    table, axis, normals = table_of(tree), _mean_axis(_axes(tree)[separate_modes(tree)[0].draws]), _normals(tree)
+    slowness, bearing = table[["p1", "p2", "p3"]].to_numpy(), np.arctan2(axis[1], axis[0])
+    along = np.array([np.cos(bearing), np.sin(bearing), 0])
+    off_plane = abs(normals @ np.cross(along, [0, 0, 1]))
+    near = off_plane <= max(np.sin(np.radians(15)), np.quantile(off_plane, 0.05))
+    turn, from_axis = (
+        np.linspace(-np.pi, np.pi, 181) * (1 if normals[:, 2].min() < -0.1 else 0.5),
+        np.linspace(0, 90, 46),
+    )
+    for mode, rows in table.groupby("mode").indices.items():
+        colour, seen = _MODES[str(mode)], np.intersect1d(rows, np.flatnonzero(near))
+        low, middle, high = shown(tree, 1 / _band(tree, direction(turn, bearing), str(mode), tilted=True), "s/km")
+        outline = [np.r_[low * f(turn), (high * f(turn))[::-1]] for f in (np.sin, np.cos)]
+        section.fill(*outline, color=colour, alpha=0.25, lw=0)
+        section.plot(middle * np.sin(turn), middle * np.cos(turn), color=colour, lw=1, label=mode)
+        section.plot(
+            *shown(tree, np.array([slowness[seen] @ along, slowness[seen, 2]]), "s/km"), ".", ms=4, color=colour
+        )
+        low, middle, high = shown(
+            tree, _band(tree, direction(np.radians(from_axis), 0), str(mode), tilted=False), "km/s"
+        )
+        folded.fill_between(from_axis, low, high, color=colour, alpha=0.25, lw=0)
+        folded.plot(from_axis, middle, color=colour, lw=1)
+        angle = np.degrees(np.arccos(np.minimum(abs(normals[rows] @ axis), 1)))
+        folded.plot(
+            angle, shown(tree, 1 / np.linalg.norm(slowness[rows], axis=1), "km/s"), ".", ms=3, alpha=0.5, color=colour
+        )
+    tip = 1.1 * shown(tree, np.linalg.norm(slowness, axis=1).max(), "s/km") * np.array([axis @ along, axis[2]])
+    section.plot([0, tip[0]], [0, tip[1]], "--", color=GREY, lw=1, label="mean axis")
+    section.set_aspect("equal", adjustable="datalim")
+    section.set_xlabel(axis_label(tree, f"slowness towards azimuth {np.degrees(bearing) % 360:.0f}°", "s/km"))
+    section.set(ylabel=axis_label(tree, "p3", "s/km"))
+    section.invert_yaxis()
+    folded.set(
+        xlabel="angle from the mean axis (°)", ylabel=axis_label(tree, "phase velocity", "km/s"), xticks=[0, 30, 60, 90]
+    )
+    figure.legend(loc="outside upper left", ncols=4, frameon=False)
+    return figure
+
+
+def symmetry_axis(tree: xr.DataTree) -> Figure:
+    """Draws of the symmetry axis on an equal-area stereonet of the lower hemisphere, with the measured wave normals
+    in grey; on the right, the heaviest group enlarged. Azimuth runs from x towards y."""
+    figure, _ = panels(1, 1, height=4.3)
+    figure.clear()
+    net, zoom = figure.add_subplot(1, 2, 1, projection="polar"), figure.add_subplot(1, 2, 2)
+    axes, modes = _axes(tree), separate_modes(tree)
+    net.plot(*_on_stereonet(_normals(tree)), "+", ms=3, mew=0.5, color=GREY, alpha=0.6)
+    for mode, colour in zip(modes, COLOURS, strict=False):
+        text = f"weight {mode.weight:.1%}" if len(modes) > 1 else "posterior draws"
+        net.plot(*_on_stereonet(axes[mode.draws]), ".", ms=3, alpha=0.5, color=colour, label=text, clip_on=False)
+    net.set_theta_zero_location("N")
+    net.set_theta_direction(-1)
+    net.set_thetagrids([0, 90, 180, 270], ["x, 0°", "y, 90°", "180°", "270°"], fontsize=9)
+    net.set_rgrids(np.sqrt(2) * np.sin(np.radians([15, 30])), ["30°", "60°"], fontsize=8)
+    net.set_ylim(0, 1)
+    net.tick_params(axis="x", pad=8)
+    figure.legend(loc="outside upper left", ncols=3, frameon=False, markerscale=3)
+    tilt, azimuth = (_flat(tree, name)[modes[0].draws] for name in ("tilt", "azimuth"))
+    period = tree["posterior"]["azimuth"].attrs["period"]
+    centre = np.angle(np.exp(2j * np.pi * azimuth / period).mean()) * period / (2 * np.pi) % period
+    turned = (azimuth - centre + period / 2) % period - period / 2
+    beyond = np.cos(np.radians(azimuth - centre - turned)) < 0  # the other end of an axis that is nearly horizontal
+    zoom.plot(centre + turned, np.where(beyond, 180 - tilt, tilt), ".", ms=2.5, alpha=0.35, color=BLUE)
+    zoom.set(xlabel="azimuth (°)", ylabel="tilt (°)")
+    zoom.spines[["top", "right"]].set_visible(False)
+    zoom.ticklabel_format(useOffset=False)
+    return figure
+
+
+def thomsen_parameters(tree: xr.DataTree) -> Figure:
+    """Draws of epsilon against delta, with the line on which a rock is elliptical, and against the tilt."""
+    figure, (by_delta, by_tilt) = panels(1, 2, sharey=True)
+    for mode, colour in zip(separate_modes(tree), COLOURS, strict=False):
+        for axis, name in ((by_delta, "delta"), (by_tilt, "tilt")):
+            axis.plot(
+                _flat(tree, name)[mode.draws], _flat(tree, "epsilon")[mode.draws], ".", ms=2.5, alpha=0.35, color=colour
+            )
+    by_delta.set(xlabel="delta", ylabel="epsilon", xlim=by_delta.get_xlim(), ylim=by_delta.get_ylim())
+    by_delta.axline((0, 0), slope=1, color=GREY, lw=1)
+    by_tilt.set(xlabel="tilt (°)")
+    return figure
+
+
+def residuals(tree: xr.DataTree) -> Figure:
+    """Each slowness's distance outside the posterior's surface, by polar angle and azimuth. A trend points to a lower
+    symmetry than TI, or to lateral change in the overburden."""
+    figure, axes = panels(1, 2, height=3.2, sharey=True)
+    misfit = shown(tree, tree["residuals"]["residual"].values, "s/km")
+    for axis, angle, text in zip(axes, _angles(_normals(tree)), ("polar angle (°)", "azimuth (°)"), strict=True):
+        for mode, rows in table_of(tree).groupby("mode").indices.items():
+            axis.plot(angle[rows], misfit[rows], ".", ms=4, alpha=0.6, color=_MODES[str(mode)], label=mode)
+        axis.axhline(0, color=GREY, lw=1)
+        axis.set(xlabel=text)
+    axes[0].set(ylabel=axis_label(tree, "residual", "s/km"))
+    axes[1].set(xticks=[0, 90, 180, 270, 360])
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper left", ncols=3, frameon=False, markerscale=2)
+    return figure
+
+
+def _anisotropy(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
+    question, rows = (
+        "Is anisotropy needed?",
+        table.loc[table.index.intersection(["epsilon", "delta", "gamma"], sort=False)],
+    )
+    values = ", ".join(f"{name} = {estimate(row)}" for name, row in rows.iterrows())
+    if (rows["sd"] == 0).all() or rows["mean"][rows["sd"] == 0].any():
+        return Finding(question, f"This model does not ask, since it fixes the answer: {values}.")
+    # Judged by the velocities along the measured normals, since rival axes give epsilon and delta opposite signs.
+    modes, normals = table_of(tree)["mode"].to_numpy(), _normals(tree)
+    chances = []
+    for mode in set(modes):
+        some = normals[modes == mode]
+        speeds = np.log(_velocities(tree, some[:: 1 + len(some) // 300], mode, tilted=True))
+        contrast = speeds - speeds.mean(1, keepdims=True)
+        pattern = contrast @ contrast.mean(
+            0
+        )  # along the mean departure from isotropy, so there is a choice of direction
+        chances.append(chance_of_zero(pattern[:, None]) if pattern.std() > 0 else 1.0)
+    if min(chances) < 1e-5:
+        return Finding(question, f"Yes: {values}. Lateral change in the overburden can pass for anisotropy.")
+    if min(chances) < 2e-3:
+        return Finding(question, f"Perhaps: the evidence is weak. {values}.")
+    if not (rows["shrinkage"] > 0.75).any():
+        return Finding(question, f"These directions cannot tell: {values}.", "caution")
+    return Finding(question, f"No. An isotropic rock fits as well: {values}.")
+
+
+def _axis(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
+    question, axes, modes = "Where is the symmetry axis?", _axes(tree), separate_modes(tree)
+    tilt, azimuth = table.loc["tilt"], table.loc["azimuth"]
+    if (cone := _cone(axes)) < 1e-4:
+        return Finding(question, f"It is fixed, at a tilt of {estimate(tilt)} and an azimuth of {estimate(azimuth)}.")
+    groups = [(mode.weight, _mean_axis(axes[mode.draws]), _cone(axes[mode.draws])) for mode in modes]
+    if groups[0][2] > _UNDETERMINED or (len(modes) > 1 and _anisotropy(tree, table).answer.startswith("No")):
+        answer = f"The axis is undetermined: it takes a cone of {cone:.0f}° to hold 90 % of the draws. "
+        return Finding(question, answer + "The rock is too nearly isotropic, or the directions too few.", "caution")
+    if len(modes) > 1:
+        each = (
+            f"tilt {_angles(a)[0]:.1f}°, azimuth {_angles(a)[1]:.1f}°, within {c:.1f}° (weight {w:.1%})"
+            for w, a, c in groups
+        )
+        return Finding(question, f"{len(modes)} axes fit: {'; or '.join(each)}. More azimuths would decide.", "caution")
+    within = f"90 % of the draws lie within {cone:.2g}° of their mean."
+    if _angles(_mean_axis(axes))[0] < cone:
+        return Finding(question, f"Vertical within its uncertainty, so its azimuth means nothing. {within}", "good")
+    either = " or the opposite, as the axis is horizontal within its uncertainty" * (
+        tree["posterior"]["azimuth"].attrs["period"] == 180
+    )
+    return Finding(
+        question, f"At a tilt of {estimate(tilt)} and an azimuth of {estimate(azimuth)}{either}. {within}", "good"
+    )
+
+
+def _flat(tree: xr.DataTree, name: str) -> Array:
+    return tree["posterior"][name].values.ravel()
+
+
+def _normals(tree: xr.DataTree) -> Array:
+    slowness = table_of(tree)[["p1", "p2", "p3"]].to_numpy()
+    return slowness / np.linalg.norm(slowness, axis=1, keepdims=True)
+
+
+def _axes(tree: xr.DataTree) -> Array:
+    return direction(np.radians(_flat(tree, "tilt")), np.radians(_flat(tree, "azimuth")))
+
+
+def _angles(vectors: Array) -> tuple[Any, Any]:
+    x, y, z = np.moveaxis(vectors, -1, 0)
+    return np.degrees(np.arctan2(np.hypot(x, y), z)), np.degrees(np.arctan2(y, x)) % 360
+
+
+def _mean_axis(axes: Array) -> Array:
+    mean = np.linalg.eigh(axes.T @ axes)[1][:, -1]
+    return mean if mean[2] >= 0 else -mean
+
+
+def _cone(axes: Array) -> float:
+    return float(np.degrees(np.arccos(min(np.quantile(abs(axes @ _mean_axis(axes)), 0.1), 1))))
+
+
+def _on_stereonet(vectors: Array) -> tuple[Array, Array]:
+    polar, azimuth = np.radians(_angles(vectors * np.where(vectors[:, 2:] < 0, -1, 1)))
+    return azimuth, np.sqrt(2) * np.sin(polar / 2)
+
+
+def _velocities(tree: xr.DataTree, normals: Array, mode: str, *, tilted: bool) -> Array:
+    """Phase velocities (draw, normal) of up to a thousand draws; unless `tilted`, with each draw's axis upright."""
+    step = 1 + _flat(tree, "vp0").size // 1001
+    names = ("vp0", "vs0", "epsilon", "delta", "gamma", "tilt", "azimuth")
+    rock = {name: _flat(tree, name)[::step, None] if name in tree["posterior"] else 0.0 for name in names}
+    tilt, azimuth = rock.pop("tilt") * tilted, rock.pop("azimuth")
+    return tti_velocity(rock, tilt, azimuth, normals, mode)
+
+
+def _band(tree: xr.DataTree, normals: Array, mode: str, *, tilted: bool) -> Array:
+    return np.quantile(_velocities(tree, normals, mode, tilted=tilted), [0.05, 0.5, 0.95], axis=0)
