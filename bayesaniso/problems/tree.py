@@ -64,7 +64,7 @@ def _variables(spec: Spec, values: Mapping[str, Array], lead: tuple, periods: Ma
         attrs: dict[str, Any] = {"units": quantity.units, "long_name": quantity.meaning}
         sampled = name in spec.priors or quantity.uniform or f"{name}_fraction" in spec.priors
         attrs["role"] = "nuisance" if quantity.nuisance else "parameter" if sampled else "derived"
-        attrs |= {"period": periods[name]} if name in periods else {}
+        attrs |= {"period": periods[name], "lowest": -periods[name] / 2 * quantity.signed} if name in periods else {}
         variables[name] = ((*lead, *quantity.dims), array, attrs)
     dataset = _numbered(variables)
     return dataset.assign_coords(

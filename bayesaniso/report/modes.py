@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayesaniso.report.reading import all_draws, element_names, unit_of
+from bayesaniso.report.reading import all_draws, element_names, in_turn, unit_of
 from bayesaniso.report.summary import estimate
 
 _APART = 2.5  # two groups are separate if their means differ by this many times the sum of their widths
@@ -29,7 +29,7 @@ def separate_modes(tree: xr.DataTree) -> list[Answer]:
     if common.size < 2:
         return [Answer(np.ones(labels.size, bool), 1.0, [])]
     draws, attrs = _earth_draws(tree)
-    moments = {k: _moments(draws[labels == k], attrs["period"]) for k in common}
+    moments = {k: _moments(draws[labels == k], attrs) for k in common}
     gaps = {(i, j): _gap(moments[i], moments[j], attrs["period"]) for i in common for j in common if i < j}
     joined = {k: k for k in common}
     for (i, j), gap in gaps.items():
@@ -42,14 +42,15 @@ def separate_modes(tree: xr.DataTree) -> list[Answer]:
     answers = []
     for group in set(joined.values()):
         rows = np.isin(labels, [k for k in common if joined[k] == group])
-        found = _moments(draws[rows], attrs["period"]).assign(unit=attrs["unit"])
+        found = _moments(draws[rows], attrs).assign(unit=attrs["unit"])
         answers.append(Answer(rows, rows.mean(), [f"{name} = {estimate(found.loc[name])}" for name in telling]))
     return sorted(answers, key=lambda answer: -answer.weight)
 
 
 def _earth_draws(tree: xr.DataTree) -> tuple[pd.DataFrame, pd.DataFrame]:
     attrs = {
-        name: {"period": variable.attrs.get("period", 0.0), "unit": unit_of(tree, variable.attrs["units"])[0]}
+        name: {key: variable.attrs.get(key, 0.0) for key in ("period", "lowest")}
+        | {"unit": unit_of(tree, variable.attrs["units"])[0]}
         for variable in tree["posterior"].data_vars.values()
         for name in element_names(variable)
         if variable.attrs["role"] != "nuisance"
@@ -63,10 +64,13 @@ def _wrapped(change: pd.DataFrame | pd.Series, period: pd.Series) -> pd.DataFram
     return change - (change / period.where(period > 0, np.inf)).round() * period
 
 
-def _moments(draws: pd.DataFrame, period: pd.Series) -> pd.DataFrame:
+def _moments(draws: pd.DataFrame, attrs: pd.DataFrame) -> pd.DataFrame:
+    period = attrs["period"]
     about_first = _wrapped(draws - draws.iloc[0], period)
     mean = draws.iloc[0] + about_first.mean()
-    return pd.DataFrame({"mean": mean.where(period == 0, mean % period), "sd": about_first.std()})
+    return pd.DataFrame(
+        {"mean": mean.where(period == 0, in_turn(mean, period, attrs["lowest"])), "sd": about_first.std()}
+    )
 
 
 def _gap(a: pd.DataFrame, b: pd.DataFrame, period: pd.Series) -> pd.Series:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesaniso.report.reading import draws_of, element_names, shown, unit_of
+from bayesaniso.report.reading import draws_of, element_names, in_turn, shown, unit_of
 
 COLUMNS = ["unit", "mean", "sd", "q05", "q50", "q95", "ess_bulk", "ess_tail", "r_hat"]
 COLUMNS += ["shrinkage", "svd_sd", "prior_share"]
@@ -46,7 +46,9 @@ def _rows(tree: xr.DataTree, name: str) -> pd.DataFrame:
     rows["svd_sd"] = np.where(moves, rows["svd_sd"], np.nan)
     if period:
         rows["best"] = rows["mean"] + (rows["best"] - rows["mean"] + period / 2) % period - period / 2
-        rows |= {key: rows[key] % period for key in ("mean", "q05", "q50", "q95", "best")}
+        rows |= {
+            key: in_turn(rows[key], period, variable.attrs["lowest"]) for key in ("mean", "q05", "q50", "q95", "best")
+        }
     labels = {"unit": unit_of(tree, units)[0], "variable": name, "role": variable.attrs["role"]}
     return pd.DataFrame(rows | labels, element_names(variable))
 

@@ -33,6 +33,7 @@ class Quantity:
     nuisance: bool = False  # not a property of the earth
     scale: bool = False  # it sets the width of the noise or of a prior
     period: float | None = None  # for an angle that wraps round
+    signed: bool = False  # such an angle lies about zero, not above it
     uniform: bool = False  # an angle that is sampled uniformly unless the user gives it a prior
     inner: str | None = None  # a second dimension, such as the components of a tensor
 
