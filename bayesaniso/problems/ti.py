@@ -26,10 +26,13 @@ class Rock(NamedTuple):
     gamma: Any
 
 
-def thomsen(spec: Spec) -> Rock:
-    """Add a stable TI rock to the current model, with `vnmo`, `eta` and `cij`."""
+def thomsen(spec: Spec, p_wave: tuple[Any, Any, Any] | None = None, isotropic: Any = False) -> Rock:
+    """Add a stable TI rock to the current model, with `vnmo`, `eta` and `cij`.
+
+    `p_wave` gives `vp0`, `epsilon` and `delta`, if the model has them already. `isotropic` marks rocks with no `gamma`.
+    """
     dim = spec.quantities["vp0"].dim
-    vp0, epsilon, delta = (parameter(spec, name) for name in ("vp0", "epsilon", "delta"))
+    vp0, epsilon, delta = p_wave or (parameter(spec, name) for name in ("vp0", "epsilon", "delta"))
     c11, nmo = 1 + 2 * epsilon, 1 + 2 * delta  # like all stiffnesses here, over c33
     if "vs0" in spec.priors:
         vs0 = parameter(spec, "vs0")
@@ -44,6 +47,7 @@ def thomsen(spec: Spec) -> Rock:
         c66 = c55 * (1 + 2 * gamma)
     else:
         c66 = (c11 - c13**2) * parameter(spec, "gamma_fraction")
+        c66 = pt.switch(isotropic, c55, c66) if np.any(isotropic) else c66
         gamma = (c66 / c55 - 1) / 2
         if "gamma" in spec.quantities:
             pm.Deterministic("gamma", gamma, dims=dim)
@@ -57,10 +61,11 @@ def thomsen(spec: Spec) -> Rock:
     return Rock(vp0, vs0, epsilon, delta, gamma)
 
 
-def axis(spec: Spec) -> tuple[Any, Any, Any]:
+def axis(spec: Spec, upright: Any = False) -> tuple[Any, Any, Any]:
     """Add a symmetry axis to the current model, with `tilt` and `azimuth`; return its unit components along x, y, z.
 
     A free angle is the direction of a vector, whose length means nothing: that leaves no seam and no pole.
+    `upright` marks rocks whose axis is vertical.
     """
     dim = spec.quantities["tilt"].dim
     given = {
@@ -82,6 +87,8 @@ def axis(spec: Spec) -> tuple[Any, Any, Any]:
         else:
             across, z = direction("tilt_vector", 2, spec, dim)
         x, y = across * east, across * north
+    if np.any(upright):
+        x, y, z = (pt.switch(upright, fixed, free) for fixed, free in ((0.0, x), (0.0, y), (1.0, z)))
     down = pt.switch(z < 0, -1.0, 1.0)
     pm.Deterministic("tilt", pt.rad2deg(pt.arctan2(pt.sqrt(x**2 + y**2), abs(z))), dims=dim)
     pm.Deterministic("azimuth", (pt.rad2deg(pt.arctan2(down * y, down * x)) + 360) % 360, dims=dim)
