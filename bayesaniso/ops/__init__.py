@@ -7,9 +7,9 @@ from bayesaniso.ops.ti import ti_phase_velocity
 __all__ = [
     "FlatTraveltimes",
     "flat_traveltimes",
-    "ti_phase_velocity",
     "layer_stiffness",
     "section_traveltimes",
+    "ti_phase_velocity",
     "volume_traveltimes",
     "vti_traveltimes",
 ]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
@@ -81,7 +82,8 @@ def vti_traveltimes(
     The time is NaN where no ray exists.
     """
     geometry = (np.asarray(values, float) for values in (offset, source_z, receiver_z))
-    return VTITraveltimes()(stiffness, interfaces, *geometry, *_labels(mode, reflector, offset), head_waves)
+    survey = _variables(*geometry, *_labels(mode, reflector, offset), head_waves)
+    return VTITraveltimes()(stiffness, interfaces, *survey)
 
 
 def section_traveltimes(
@@ -119,7 +121,7 @@ def section_traveltimes(
     knots, basis = section.spline_basis(nodes, spans)
     cubics = (basis * pt.concatenate(depths)).sum(axis=-1) if depths else np.zeros((0, 1, 4))
     sensors = section.index_sensors(source, receiver, modes)
-    return SectionTraveltimes()(stiffness, tilt, cubics, knots, *sensors, reflectors, head_waves)
+    return SectionTraveltimes()(stiffness, tilt, cubics, *_variables(knots, *sensors, reflectors, head_waves))
 
 
 def volume_traveltimes(
@@ -149,9 +151,13 @@ def volume_traveltimes(
     """
     unit = axis / pt.sqrt(pt.sum(pt.square(axis), axis=1, keepdims=True))
     ends = (np.ascontiguousarray(end, float) for end in (source, receiver))
-    return VolumeTraveltimes()(
-        stiffness, unit, lateral, interfaces, *ends, *_labels(mode, reflector, source), head_waves
-    )
+    survey = _variables(*ends, *_labels(mode, reflector, source), head_waves)
+    return VolumeTraveltimes()(stiffness, unit, lateral, interfaces, *survey)
+
+
+def _variables(*arrays: ArrayLike) -> list[Any]:
+    """As constants these would be read-only, and Numba would compile the kernel a second time for that."""
+    return [pytensor.shared(np.array(array, order="C")) for array in arrays]
 
 
 def _labels(mode: ArrayLike, reflector: ArrayLike, picks: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

@@ -89,21 +89,21 @@ def pullback(
     return d_stiffness, d_edges[1:-1].copy()
 
 
-def paths(
+@kernel
+def tangents(
     stiffness: Array, interfaces: Array, offset: Array, source_z: Array, receiver_z: Array, mode: Indices, rays: Array
-) -> list[Array]:
-    """Each traced ray's corners, as rows of distance from the source and depth."""
-    (sheets, _), edges, found = describe_sheets(stiffness), layer_edges(interfaces), []
-    for i, ray in enumerate(rays):
-        h, q, x = np.zeros((3, len(stiffness)))
-        _legs(sheets[mode[i]], edges, abs(offset[i]), source_z[i], receiver_z[i], ray, h, q, x)
-        tangent, halves = np.divide(x, h, out=np.zeros_like(x), where=h > 0), []
-        for z in (source_z[i], receiver_z[i]):
-            passed = interfaces[(interfaces - z) * (interfaces - ray[TURN]) < 0]
-            depths = np.array([z, *(passed if z < ray[TURN] else passed[::-1]), ray[TURN]])
-            runs = np.abs(np.diff(depths)) * tangent[np.searchsorted(interfaces, (depths[1:] + depths[:-1]) / 2)]
-            halves.append(np.column_stack([np.cumsum([0, *runs]), depths]))
-        found.append(np.vstack([halves[0], halves[1][::-1] * [-1, 1] + [abs(offset[i]), 0]]))
+) -> Array:
+    """The tangent of each traced ray's angle from the vertical in each layer; 0 where it covers no depth."""
+    sheets, edges, found = (
+        describe_sheets(stiffness)[0],
+        layer_edges(interfaces),
+        np.zeros((offset.size, len(stiffness))),
+    )
+    h, q, x = np.empty(len(stiffness)), np.empty(len(stiffness)), np.empty(len(stiffness))
+    for i in range(offset.size):
+        first, last = _legs(sheets[mode[i]], edges, abs(offset[i]), source_z[i], receiver_z[i], rays[i], h, q, x)
+        for layer in range(first, last):
+            found[i, layer] = x[layer] / h[layer] if h[layer] > 0 else 0.0
     return found
 
 

@@ -1,26 +1,23 @@
 """The layered problem: traveltimes through a stack of layers."""
 
+from collections import Counter
 from dataclasses import replace
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import StrictBool
+from pydantic import Field, StrictBool
 
 from bayesaniso.errors import InputError
 from bayesaniso.spec import priors
 from bayesaniso.spec.base import Quantity, Spec
+from bayesaniso.spec.layered_interfaces import declare_interfaces, faces_of, sensor_range
+from bayesaniso.spec.layered_media import UPRIGHT, Medium, declare_lateral, declare_media, media_truth_defaults
 from bayesaniso.spec.layering import Layering, interfaces_of
 from bayesaniso.spec.picks import Picks, check_picks, pick_facts
-from bayesaniso.spec.priors import CORRELATED, Distribution
+from bayesaniso.spec.priors import Distribution
 from bayesaniso.spec.sections import Data, ModelFile, Noise
 
-MANY_LAYERS = 12  # more than this share a correlated prior
-VELOCITY_SIGMA, RATIO_SIGMA = 0.7, 0.2  # of the logarithms, in the default priors
-_ELLIPSE = {
-    "v_vertical": Quantity("vertical velocity", "km/s", "layer", above=0),
-    "v_horizontal": Quantity("horizontal velocity", "km/s", "layer", above=0),
-    "ratio": Quantity("horizontal over vertical velocity", "1", "layer", above=0),
-}
+_FAMILIES = ("isotropic", "elliptical", "tilted-elliptical", "vti", "tti")  # each can stand for those before it
 
 
 class PickData(Data):
@@ -28,7 +25,8 @@ class PickData(Data):
 
 
 class Earth(Layering):
-    medium: Literal["isotropic", "elliptical"] = "elliptical"
+    medium: Medium | list[Medium] = "elliptical"
+    lateral_order: Annotated[int, Field(strict=True, ge=0, le=4)] = 0
 
 
 class PickNoise(Noise):
@@ -48,14 +46,54 @@ class LayeredSpec(Spec):
     measured: ClassVar = {"picks": "time"}
 
     def _resolve(self) -> None:
-        self.layering, self.interfaces = interfaces_of(self)
+        self.layering, self.faces = faces_of(self, *interfaces_of(self))
+        self.interfaces = np.array([face.depth_at(sensor_range(self).mean()) for face in self.faces])  # as stated
+        self.media, self.modes = self._media(), set(self.frame["mode"])
+        self.family = max(self.media, key=_FAMILIES.index)
         self.picks = Picks(self.frame, self._turning_depths())
         self._check_geometry()
+        self._check_modes()
+        self.kernel = self._kernel()
         self.coords["layer"] = np.arange(1, self.interfaces.size + 2)
         self.starts = 8 if self.interfaces.size < 50 else 2
-        self._declare_velocities()
+        if (free_axes := self.made_of("tti").sum()) > 0:  # each has a false optimum, at right angles to the true one
+            self.starts = min(12 + 12 * free_axes, 60)
+        declare_media(self)
+        declare_lateral(self)
+        declare_interfaces(self, self.faces)
         self.declare_noise("sigma_time" in self.frame, 0.005 * np.median(self.picks.time), "s")
         self._declare_shifts()
+
+    def made_of(self, *media: str) -> np.ndarray:
+        """Which layers have one of the media."""
+        return np.isin(self.media, media)
+
+    @property
+    def has_y(self) -> bool:
+        return "source_y" in self.frame or "receiver_y" in self.frame
+
+    @property
+    def has_azimuth(self) -> bool:
+        """Whether a tilted axis is free to leave the plane of x and z."""
+        return (
+            self.kernel == "volume"
+            and self.has_y
+            and self.family in ("vti", "tti")
+            and not self.made_of(*UPRIGHT).all()
+        )
+
+    @property
+    def centre(self) -> np.ndarray:
+        """The x and y (km) at which the lateral factor is 1."""
+        return np.array([self.picks["receiver_x"].mean(), self.picks["receiver_y"].mean()])
+
+    def positions(self, side: str) -> np.ndarray:
+        """Each pick's `source` or `receiver` (km), with x and y measured from the centre."""
+        return np.column_stack([self.picks[f"{side}_{axis}"] for axis in "xyz"]) - np.append(self.centre, 0)
+
+    def apparent_velocity(self, *modes: str) -> np.ndarray:
+        rows = self.frame["mode"].isin(modes).to_numpy()
+        return Picks(self.frame[rows], self.picks.turn[rows]).apparent_velocity
 
     @property
     def layer_depths(self) -> np.ndarray:
@@ -70,63 +108,78 @@ class LayeredSpec(Spec):
             [min(top, self.interfaces[0] - least), *self.interfaces, max(base, self.interfaces[-1] + least)]
         )
 
+    def _media(self) -> list[str]:
+        medium, layers = self.file.earth.medium, len(self.faces) + 1
+        if isinstance(medium, list) and len(medium) != layers:
+            cause = f"it lists {len(medium)} media for {layers} layers"
+            raise self.error(cause, "List one a layer: one more than there are interfaces", "earth.medium")
+        return list(medium) if isinstance(medium, list) else [medium] * layers
+
+    def _kernel(self) -> str:
+        """The simplest kernel that can trace this earth: flat, vti, section or volume."""
+        shapes, upright = {face.shape for face in self.faces} - {"flat"}, self.made_of(*UPRIGHT).all()
+        in_plane = np.ptp(np.r_[self.picks["source_y"], self.picks["receiver_y"]]) < 1e-9
+        lateral = self.file.earth.lateral_order > 0
+        if lateral and shapes:
+            raise self.error(
+                "a lateral factor needs flat interfaces", "Remove it, or flatten them", "earth.lateral_order"
+            )
+        if not in_plane and (shapes or self.family == "tilted-elliptical"):
+            what = "dipping and curved interfaces" if shapes else "tilted ellipses"
+            remedy = "Project the sensors onto a vertical section and drop the y columns; or use flat tti layers"
+            raise InputError(f"the sensors differ in y, but {what} need a vertical section", remedy, self.table.name)
+        if "spline" in shapes and self.file.data.arrival == "first" and not self.frame["reflector"].all():
+            remedy = 'Set arrival = "direct" if the unreflected picks are direct rays; or use planes'
+            raise self.error("head waves are traced along planes, but not along splines", remedy, "data.arrival")
+        if lateral or (self.has_y and not (shapes or upright or self.family == "tilted-elliptical")):
+            return "volume"
+        if shapes or not upright:
+            return "section"
+        return "vti" if self.family == "vti" and self.modes != {"SH"} else "flat"
+
     def _turning_depths(self) -> np.ndarray:
         reflector = self.frame["reflector"].to_numpy()
         if (beyond := reflector > self.interfaces.size).any():
             cause = f"reflector is {reflector[beyond][0]}, but the model has {self.interfaces.size} interfaces"
             raise self._row_error(beyond, cause, "List the interfaces under [earth]; reflectors count them from 1")
-        return np.where(reflector > 0, np.append(np.nan, self.interfaces)[reflector], self.frame["receiver_z"])
+        midpoint, turn = (
+            self.frame[["source_x", "receiver_x"]].mean(axis=1),
+            self.frame["receiver_z"].to_numpy(float, copy=True),
+        )
+        for k in np.unique(reflector[reflector > 0]):
+            turn[reflector == k] = self.faces[k - 1].depth_at(midpoint[reflector == k])
+        return turn
 
     def _check_geometry(self) -> None:
         for side in ("receiver", "source"):
-            below = (self.frame["reflector"].to_numpy() > 0) & (self.picks[f"{side}_z"] > self.picks.turn + 1e-9)
-            if below.any():
-                reflector, sensor = (self.span(z[below][:1], "km") for z in (self.picks.turn, self.picks[f"{side}_z"]))
+            x, z, deepest = self.picks[f"{side}_x"], self.picks[f"{side}_z"], np.full(len(self.frame), np.inf)
+            for k in np.unique(numbers := self.frame["reflector"].to_numpy()):
+                if k > 0:
+                    deepest = np.where(
+                        numbers == k, self.faces[k - 1].depth_at(x) + self.faces[k - 1].leeway(x), deepest
+                    )
+            if (below := z > deepest + 1e-9).any():
+                reflector, sensor = (self.span(depths[below][:1], "km") for depths in (deepest, z))
                 remedy = "Check the reflector's number (from 1 at the top), and that z is depth"
                 raise self._row_error(
                     below, f"the reflector, at {reflector}, lies above its {side} at {sensor}", remedy
                 )
         if self.picks.apparent_velocity.size == 0:
             raise InputError("every source lies on its receiver", "Check the coordinates", self.table.name)
-        if len(modes := self.frame["mode"].unique()) > 1:
-            cause = f"the picks mix the modes {', '.join(modes)}, but {self.file.earth.medium} layers carry one"
-            raise InputError(cause, "Fit each by itself with --by mode", self.table.name, "column mode")
+
+    def _check_modes(self) -> None:
+        if self.family not in ("vti", "tti"):
+            if len(modes := self.frame["mode"].unique()) > 1:
+                cause = f"the picks mix the modes {', '.join(modes)}, but {self.family} layers carry one"
+                remedy = 'Fit each by itself with --by mode, or all together with medium = "vti"'
+                raise InputError(cause, remedy, self.table.name, "column mode")
+        elif (ranked := ~self.frame["mode"].isin(["P", "SV", "SH"]).to_numpy()).any():
+            cause = f"the mode {self.frame['mode'][ranked].iloc[0]} does not say how the wave is polarized"
+            raise self._row_error(ranked, cause, "Name shear waves SV and SH, about the symmetry axis")
 
     def _row_error(self, rows: np.ndarray, cause: str, remedy: str) -> InputError:
         others = f" (and in {rows.sum() - 1} more rows)" if rows.sum() > 1 else ""
         return InputError(cause + others, remedy, self.table.name, f"line {self.frame.index[rows][0]}")
-
-    def _declare_velocities(self) -> None:
-        typical = self.shown(np.median(self.picks.apparent_velocity), "km/s")
-        if self.file.earth.medium == "isotropic":
-            velocity = Quantity("velocity", "km/s", "layer", above=0)
-            self._declare_profile("velocity", velocity, typical, VELOCITY_SIGMA, 0.15)
-            return
-        given = [name for name in _ELLIPSE if self.given(name)]
-        if len(given) == 3:
-            raise self.error("v_vertical and v_horizontal already set the ratio", "Give any two", "priors.ratio")
-        free = list(dict.fromkeys([*given, "ratio", "v_vertical"]))[:2]
-        for name, quantity in _ELLIPSE.items():
-            if name not in free:
-                self.derive(name, quantity)
-            elif name == "ratio":
-                self._declare_profile(name, quantity, 1.0, RATIO_SIGMA, 0.04)
-            else:
-                self._declare_profile(name, quantity, typical, VELOCITY_SIGMA, 0.15)
-
-    def _declare_profile(self, name: str, quantity: Quantity, median: float, sigma: float, spread: float) -> None:
-        """A positive property of each layer; `spread` is a guess at how its logarithm varies among many layers."""
-        if len(self.coords["layer"]) > MANY_LAYERS:
-            self.declare(name, quantity, Distribution(CORRELATED, {"median": priors.rounded(median), "sigma": sigma}))
-        else:
-            self.declare(name, quantity, priors.log_normal(median, sigma))
-        if priors.is_correlated(self.priors[name]):
-            hyper = Quantity(f"spread of log {name} among layers", above=0, nuisance=True, scale=True)
-            self.declare(f"{name}_spread", hyper, priors.log_normal(spread, 0.7))
-            edges = self.layer_depths
-            length = self.shown(np.sqrt(np.median(np.diff(edges)) * np.ptp(edges)), "km")
-            hyper = replace(hyper, meaning=f"correlation length of {name}", units="km")
-            self.declare(f"{name}_length", hyper, priors.log_normal(length, 1.0))
 
     def _declare_shifts(self) -> None:
         time = self.shown(np.median(self.picks.time), "s")
@@ -145,9 +198,12 @@ class LayeredSpec(Spec):
 
     def _check_data(self) -> None:
         check_picks(self, self.picks)
-        for name in ("velocity", "v_vertical", "v_horizontal"):
+        for name in ("velocity", "v_vertical", "v_horizontal", "v_parallel", "v_perpendicular", "v_mean"):
             self.check_reach(name, self.picks.apparent_velocity)
-        if unseen := self._inner_layers_uncrossed():
+        for name, modes in (("vp0", ["P"]), ("vs0", ["SV", "SH"])):
+            if (apparent := self.apparent_velocity(*modes)).size:
+                self.check_reach(name, apparent)
+        if "depth" not in self.quantities and (unseen := self._inner_layers_uncrossed()):
             self.warnings.append(
                 f"No direct or reflected ray crosses layer{'s' * (len(unseen) > 1)} {priors.describe(unseen)}. "
                 "They are kept; unless a head wave reaches them, their values come from the prior."
@@ -161,16 +217,32 @@ class LayeredSpec(Spec):
         return (np.flatnonzero(begun <= ended) + 2).tolist()
 
     def _facts(self) -> dict[str, str]:
-        layers = f"{self.interfaces.size + 1} {self.file.earth.medium}"
+        layers = ", ".join(f"{count} {medium}" for medium, count in Counter(self.media).items())
         if self.interfaces.size:
             layers += f", with interfaces at {self.span(self.interfaces, 'km')}"
         reflected = int((self.frame["reflector"] > 0).sum())
         arrivals = f"{len(self.frame) - reflected:,} {self.file.data.arrival}, {reflected:,} reflected"
-        return pick_facts(self, self.picks) | {"arrivals": arrivals, "layers": layers}
+        facts = pick_facts(self, self.picks) | {"arrivals": arrivals, "layers": layers}
+        if "depth" in self.quantities:
+            facts["interfaces"] = ", ".join(f.shape + f" of {f.x.size} nodes" * bool(f.x.size) for f in self.faces)
+        if order := self.file.earth.lateral_order:
+            x, y = (self.span([value], "km") for value in self.centre.round(9))
+            facts["lateral factor"] = f"of order {order}, equal to 1 at x = {x}" + f", y = {y}" * self.has_y
+        if len(self.modes) > 1:
+            facts["modes"] = ", ".join(f"{count:,} {mode}" for mode, count in self.frame["mode"].value_counts().items())
+        return facts
+
+    def _truth_defaults(self) -> dict[str, Any]:
+        stated = {"depth": [self.shown(face.depth, "km") for face in self.faces], "dip": [f.dip for f in self.faces]}
+        interfaces = {name: values for name, values in stated.items() if name in self.priors}
+        return super()._truth_defaults() | media_truth_defaults(self) | interfaces
 
     def to_document(self) -> dict[str, Any]:
         document = super().to_document()
         document["earth"] |= self.layering.model_dump(exclude_none=True)
+        for name in ("depth", "dip"):  # the interfaces' own keys state these, and a prior would override them
+            if not self.given(name):
+                document["priors"].pop(name, None)
         return document
 
 

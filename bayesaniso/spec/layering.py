@@ -1,27 +1,39 @@
 """Where the interfaces of a layered earth lie."""
 
 import math
+from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field
 
 from bayesaniso.errors import InputError
 from bayesaniso.spec.base import Spec
-from bayesaniso.spec.sections import Number, Positive, Section
+from bayesaniso.spec.sections import Count, Number, Positive, Section
 
 MAX_LAYERS = 2_000
 _MOST_DEFAULT_LAYERS = 30
 
 
+class Interface(Section):
+    shape: Literal["flat", "plane", "spline"] = "flat"
+    depth: Number
+    depth_sigma: Annotated[Number, Field(ge=0)] = 0.0
+    dip: Annotated[Number, Field(ge=-80, le=80)] | None = None
+    dip_sigma: Annotated[Number, Field(ge=0, le=45)] | None = None
+    nodes: Annotated[Count, Field(ge=3, le=500)] | None = None
+    span: Annotated[list[Number], Field(min_length=2, max_length=2)] | None = None
+
+
 class Layering(Section):
-    interfaces: list[Number] | None = None
+    interfaces: list[Number | Interface] | None = None
     top: Number | None = None
     base: Number | None = None
     thickness: Positive | None = None
 
 
 def interfaces_of(spec: Spec) -> tuple[Layering, NDArray[np.float64]]:
-    """The layering in the model file's terms, chosen from the sensors if it gives none, and its interfaces in km."""
+    """The layering in the model file's terms, chosen from the sensors if it gives none, and its depths at x = 0 in km."""
     layering = Layering(**{key: getattr(spec.file.earth, key) for key in Layering.model_fields})
     if given := layering.model_dump(exclude_none=True):
         size = 1.0 if given == {"interfaces": []} else spec.size_of("km", f"earth.{next(iter(given))}")
@@ -32,10 +44,11 @@ def interfaces_of(spec: Spec) -> tuple[Layering, NDArray[np.float64]]:
     if len(given) > 1:
         raise spec.error("the layers are given twice", "Keep either it, or top, base and thickness", "earth.interfaces")
     _check_count(spec, len(layering.interfaces) + 1, "earth.interfaces")
-    if np.any(np.diff(layering.interfaces) <= 0):
+    depths = [entry.depth if isinstance(entry, Interface) else entry for entry in layering.interfaces]
+    if depths == layering.interfaces and np.any(np.diff(depths) <= 0):  # tables are checked across the survey
         remedy = "List them from the top, as depths that are positive down"
         raise spec.error("the interfaces do not deepen one after another", remedy, "earth.interfaces")
-    return layering, np.array(layering.interfaces, float) * size
+    return layering, np.array(depths, float) * size
 
 
 def _evenly_spaced(spec: Spec, layering: Layering) -> NDArray[np.float64]:

@@ -49,11 +49,14 @@ class Picks:
 
     def along_section(self, side: str) -> Array:
         """Where each `source` or `receiver` lies along a section: at its x, or with y, along the survey's long axis."""
+        return self.on_section(self[f"{side}_x"], self[f"{side}_y"])
+
+    def on_section(self, x: Array, y: Array) -> Array:
         if not np.ptp(np.r_[self["source_y"], self["receiver_y"]]):
-            return self[f"{side}_x"]
+            return x
         points = {end: np.c_[self[f"{end}_x"], self[f"{end}_y"]] for end in ("source", "receiver")}
         axis = np.linalg.eigh(np.cov(np.vstack(list(points.values())).T))[1][:, -1]
-        return (points[side] - points["receiver"].mean(0)) @ (axis * np.sign(axis[np.argmax(abs(axis))]))
+        return (np.stack([x, y], axis=-1) - points["receiver"].mean(0)) @ (axis * np.sign(axis[np.argmax(abs(axis))]))
 
     def stations(self, side: str) -> tuple[NDArray[np.int64], int]:
         """For each pick the index of its `source` or `receiver` position, from the top, and how many there are."""

@@ -84,7 +84,7 @@ def test_no_time_is_invented():
 def test_paths_end_at_the_sensors_and_touch_the_reflector():
     source, receiver = surface_picks(np.linspace(0, 1, 4))
     inputs = section_inputs(stiffness([2.0, 3.0, 4.0]), 0.0, [[0.2, 0.3], [0.6, 0.5]], source, receiver, reflector=2)
-    paths = section.paths(*inputs[2:5], inputs[6], *section.trace(*inputs)[1:])
+    paths = section.corners(*inputs[2:5], inputs[6], *section.trace(*inputs)[1:])
     np.testing.assert_allclose(paths[:, [0, 4]], np.stack([source, receiver], axis=1))
     np.testing.assert_allclose(paths[:, 2, 1], 0.6 - 0.1 * paths[:, 2, 0])
 

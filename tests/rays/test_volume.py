@@ -62,7 +62,8 @@ def test_reciprocity_and_gradients():
     directions[1] = np.cross(directions[1], earth[1])
     assert_pullback_matches_differences(volume, inputs, directions, 1e-3)
     i = np.flatnonzero(np.isfinite(times))[0]
-    np.testing.assert_allclose(volume.paths(receiver, routes, shapes)[i][[0, -1]], [source[i], receiver[i]], atol=1e-12)
+    path = volume.corners(receiver, routes, shapes)[i]
+    np.testing.assert_allclose(path[np.isfinite(path[:, 0])][[0, -1]], [source[i], receiver[i]], atol=1e-12)
 
 
 def test_no_ray_passes_where_the_velocity_is_not_positive():

@@ -11,6 +11,7 @@ from earths import (
 )
 
 from bayesaniso.rays import flat, vti
+from bayesaniso.rays.bent_paths import TracedVTI
 from bayesaniso.rays.sheets import SH, SV, P
 
 DEPTHS = np.array([0.1, 0.17, 0.3])
@@ -66,10 +67,10 @@ def test_paths_join_the_sensors():
     rng = np.random.default_rng(2)
     inputs = flat_inputs(random_rocks(rng, 4), DEPTHS, *random_picks(rng, DEPTHS + 0.003, 50))
     times, rays = vti.trace(*inputs)
-    for i, path in enumerate(vti.paths(*inputs[:6], rays)):
-        if np.isfinite(times[i]):
-            np.testing.assert_allclose(path[[0, -1]], [[0, inputs[3][i]], [abs(inputs[2][i]), inputs[4][i]]])
-            assert np.diff(path[:, 0]).min() > -1e-9
+    found = np.flatnonzero(np.isfinite(times))
+    along, z = TracedVTI.of(*inputs[1:5], rays, vti.tangents(*inputs[:6], rays)).paths(found)
+    np.testing.assert_allclose(z[:, [0, -1]].T, [inputs[3][found], inputs[4][found]])
+    assert np.diff(along).min() > -1e-9
 
 
 def test_the_reference_times_are_matched(shared):

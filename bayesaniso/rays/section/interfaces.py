@@ -30,6 +30,12 @@ def spline_basis(nodes: Sequence[int], spans: Sequence[Sequence[float]]) -> tupl
     return knots, basis
 
 
+def spline_weights(nodes: Array, x: Array | float) -> Array:
+    """The (..., node) weights that give a spline's depth at `x` from its depths at the `nodes`."""
+    spline, inside = CubicSpline(nodes, np.eye(nodes.size), bc_type="natural"), np.clip(x, nodes[0], nodes[-1])
+    return spline(inside) + np.asarray(x - inside)[..., None] * spline(inside, 1)
+
+
 @leaf
 def locate(knots: Array, k: int, x: float) -> tuple[int, float]:
     """The piece of interface `k` that holds `x`, and the position in it."""

@@ -41,10 +41,10 @@ def trace(
     check_picks(stiffness, n, picks, mode[ends[:, 0]], reflector)
     if tilt.size != n + 1:
         raise ValueError("expected one tilt a layer")
-    times, routes, corners = np.full(picks, np.nan), np.full((picks, 4), -1), np.empty((picks, 2 * n))
+    times, routes, crossings = np.full(picks, np.nan), np.full((picks, 4), -1), np.empty((picks, 2 * n))
     limits = sensors[:, 0].min(), sensors[:, 0].max()
     if not (are_ordered(cubics, knots, *limits) and np.isfinite(tilt.sum())):
-        return times, routes, corners
+        return times, routes, crossings
     earth, usable = _earth(stiffness, tilt, cubics, knots, mode)
     sides, ray = _sides(cubics, knots, sensors), new_ray(n)
     fans = spread_fans(earth, sensors, mode, sides, usable)
@@ -55,15 +55,15 @@ def trace(
         if route[START] < 0 or not usable[mode[s]]:
             continue
         route = _faster_side(earth, mode[s], sensors, sides, s, r, route)
-        time = _earliest(earth, fans, mode[s], sensors, s, r, route, limits, ray, corners[i])
+        time = _earliest(earth, fans, mode[s], sensors, s, r, route, limits, ray, crossings[i])
         if critical.exit.size and not reflector[i]:
             time, route = _overtake(
-                earth, critical, mode[s], sensors, sides, s, r, time, route, limits, ray, corners[i]
+                earth, critical, mode[s], sensors, sides, s, r, time, route, limits, ray, crossings[i]
             )
         if time < np.inf:
             times[i] = time
             store(route, routes, i)
-    return times, routes, corners
+    return times, routes, crossings
 
 
 @kernel
@@ -78,7 +78,7 @@ def pullback(
     reflector: Indices,
     head_waves: NDArray[np.bool_],
     routes: Indices,
-    corners: Array,
+    crossings: Array,
     weights: Array,
 ) -> tuple[Array, Array, Array]:
     """The gradient of `weights . times` in the stiffnesses, the tilts and the interfaces' `cubics`."""
@@ -87,13 +87,13 @@ def pullback(
     for i in range(ends.shape[0]):
         if routes[i, START] >= 0:
             legs = _lay_out(sensors, ends[i, 0], ends[i, 1], recall(routes, i), ray)
-            _place(earth, corners[i], ray, legs)
+            _place(earth, crossings[i], ray, legs)
             _differentiate(earth, stiffness, mode[ends[i, 0]], ray, legs, weights[i], d_stiffness, d_tilt, d_cubics)
     return d_stiffness, d_tilt, d_cubics
 
 
 @kernel
-def paths(cubics: Array, knots: Array, sensors: Array, ends: Indices, routes: Indices, corners: Array) -> Array:
+def corners(cubics: Array, knots: Array, sensors: Array, ends: Indices, routes: Indices, crossings: Array) -> Array:
     """The traced rays as a (pick, corner, 2) array of x and z, padded with NaN."""
     ray = new_ray(knots.shape[0])
     found = np.full((ends.shape[0], ray.x.size, 2), np.nan)
@@ -102,8 +102,8 @@ def paths(cubics: Array, knots: Array, sensors: Array, ends: Indices, routes: In
         for j in range(legs + 1):
             found[i, j, 0], found[i, j, 1] = ray.x[j], ray.z[j]
             if 0 < j < legs:
-                found[i, j, 0] = corners[i, j - 1]
-                found[i, j, 1] = shape_at(cubics, knots, ray.faces[j - 1], corners[i, j - 1])[0]
+                found[i, j, 0] = crossings[i, j - 1]
+                found[i, j, 1] = shape_at(cubics, knots, ray.faces[j - 1], crossings[i, j - 1])[0]
     return found
 
 
@@ -145,16 +145,16 @@ def _lay_out(sensors: Array, s: int, r: int, route: Route, ray: Ray) -> int:
 
 
 @leaf
-def _place(earth: Earth, corners: Array, ray: Ray, legs: int) -> None:
+def _place(earth: Earth, crossings: Array, ray: Ray, legs: int) -> None:
     for j in range(1, legs):
-        ray.x[j] = corners[j - 1]
+        ray.x[j] = crossings[j - 1]
         ray.z[j] = shape_at(earth.cubics, earth.knots, ray.faces[j - 1], ray.x[j])[0]
 
 
 @leaf
-def _keep(ray: Ray, legs: int, corners: Array) -> None:
+def _keep(ray: Ray, legs: int, crossings: Array) -> None:
     for j in range(1, legs):
-        corners[j - 1] = ray.x[j]
+        crossings[j - 1] = ray.x[j]
 
 
 @leaf
@@ -168,7 +168,7 @@ def _earliest(
     route: Route,
     limits: Limits,
     ray: Ray,
-    corners: Array,
+    crossings: Array,
 ) -> float:
     """The least time among the rays on a route, whose corners are kept; infinite if there is none."""
     legs, least = _lay_out(sensors, s, r, route, ray), np.inf
@@ -185,7 +185,7 @@ def _earliest(
         time = bend(earth, mode, ray, legs)
         if time < least and is_ray(earth, ray, legs, limits[0], limits[1]):
             least = time
-            _keep(ray, legs, corners)
+            _keep(ray, legs, crossings)
     return least
 
 
@@ -222,7 +222,7 @@ def _overtake(
     route: Route,
     limits: Limits,
     ray: Ray,
-    corners: Array,
+    crossings: Array,
 ) -> tuple[float, Route]:
     """The time and route of a pick, once every head wave has had its chance to come first."""
     for k in range(earth.knots.shape[0]):
@@ -238,7 +238,7 @@ def _overtake(
             descend(earth, direction[sense], sensors[r], end, turn, ray.x, legs, -1)
             if is_ray(earth, ray, legs, limits[0], limits[1]):
                 least, route = time, (start, turn, end, -1)
-                _keep(ray, legs, corners)
+                _keep(ray, legs, crossings)
     return least, route
 
 

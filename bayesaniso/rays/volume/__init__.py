@@ -1,6 +1,5 @@
 """Rays in 3-D, through tilted TI layers under flat interfaces, whose velocities change laterally."""
 
-from bayesaniso.rays.volume.legs import lateral_powers
-from bayesaniso.rays.volume.tracing import paths, pullback, trace
+from bayesaniso.rays.volume.tracing import corners, pullback, trace
 
-__all__ = ["lateral_powers", "paths", "pullback", "trace"]
+__all__ = ["corners", "pullback", "trace"]

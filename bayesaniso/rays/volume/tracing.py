@@ -91,14 +91,13 @@ def pullback(
     return gradients
 
 
-def paths(receiver: Array, routes: Indices, shapes: Array, points: int = 9) -> list[Array]:
-    """Each traced ray as rows of x, y and z, with `points` to a leg; no rows where there is no ray."""
-    s, found = np.linspace(0, 1, points)[:, None, None], []
-    for (start, turn, end, mirror), (corners, sags), last in zip(routes, shapes, receiver, strict=True):
-        legs = 0 if start < 0 else abs(turn - start) + abs(end - turn) + (mirror >= 0) + 1
-        chords = np.diff(np.vstack([corners[:legs], last]), axis=0)
-        found.append((corners[:legs] + s * chords + 4 * s * (1 - s) * sags[:legs]).swapaxes(0, 1).reshape(-1, 3))
-    return found
+def corners(receiver: Array, routes: Indices, shapes: Array) -> Array:
+    """The traced rays as a (pick, corner, 3) array of x, y and z, padded with NaN."""
+    start, turn, end, mirror = routes.T
+    legs = np.where(start < 0, -1, abs(turn - start) + abs(end - turn) + (mirror >= 0) + 1)[:, None, None]
+    found = np.concatenate([shapes[:, CORNER], receiver[:, None]], axis=1)
+    corner = np.arange(found.shape[1])[:, None]
+    return np.where(corner < legs, found, np.where(corner == legs, receiver[:, None], np.nan))
 
 
 @leaf
