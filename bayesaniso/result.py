@@ -4,11 +4,13 @@ import io
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesaniso.errors import InputError, suggest
 from bayesaniso.io import run
+from bayesaniso.io.las import sonic_group
 from bayesaniso.io.tables import write_table
 from bayesaniso.report import reading, summary
 from bayesaniso.spec.base import DATA_FILE
@@ -60,6 +62,28 @@ class Result:
         with run.whole_folder(Path(folder), force) as draft:
             for name, contents in self._files().items():
                 (draft / name).write_bytes(contents)
+
+    def export(
+        self, file: str | Path, *, draws: bool = False, density: float | None = None, force: bool = False
+    ) -> None:
+        """Write the mean model with intervals, or the `draws`, as .csv or .xlsx; layers as a .las log; or the stiffness
+        as a 6 x 6 table in GPa (.txt), which takes a `density` in kg/m3 if the run has none."""
+        from bayesaniso.report.export import exported
+
+        path = Path(file)
+        run.check_file(path, force)
+        try:
+            contents = exported(self.tree, path.suffix.lower(), draws, density)
+        except InputError as error:
+            raise InputError(error.cause, error.remedy, path) from None
+        run.write_file(path, contents)
+
+    def with_sonic(self, file: str | Path, curve: str | None = None) -> "Result":
+        """This layered result with a LAS sonic log drawn in its report. The log's depths must share the picks' datum."""
+        tree = self.tree.copy()
+        edges = np.append(tree["layers"]["top"], tree["layers"]["base"][-1]) if "layers" in tree.children else None
+        tree["sonic"] = xr.DataTree(sonic_group(Path(file), curve, edges))
+        return Result(tree)
 
     def _files(self) -> dict[str, bytes]:
         from bayesaniso.report.page import run_page

@@ -35,20 +35,25 @@ def fit(
     chains: Chains = None,
     quiet: Quiet = False,
     force: Force = False,
+    sonic: Annotated[Path | None, typer.Option(help="A LAS sonic log to draw over the layers' velocities.")] = None,
+    sonic_curve: Annotated[str | None, typer.Option(help="Its curve. [default: DT or the like]")] = None,
 ) -> None:
     """Sample the posterior of a model, and write a run folder with its report."""
+    from bayesaniso.io.las import sonic_group
     from bayesaniso.io.run import check_output
     from bayesaniso.spec.loading import load_spec
 
     spec = load_spec(model, data)
     spec.file.sampler.updated(seed=seed, draws=draws, chains=chains)  # refuses bad values before any work
     check_output(out, force)
+    if sonic:
+        sonic_group(sonic, sonic_curve, getattr(spec, "layer_depths", None))  # likewise
     announce(spec, quiet)
 
     from bayesaniso.problems.base import problem_of
 
     result = problem_of(spec).fit(seed=seed, draws=draws, chains=chains, quiet=quiet)
-    out = _save(result, out, force)
+    out = _save(result.with_sonic(sonic, sonic_curve) if sonic else result, out, force)
     verdict = result.verdict()
     if not quiet:
         say_verdict(verdict)

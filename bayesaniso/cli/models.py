@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from bayesaniso.cli.messages import Data, Force, Model, Seed, say
-from bayesaniso.errors import InputError
 
 
 def check(model: Model, data: Data = None) -> None:
@@ -28,15 +27,14 @@ def simulate(
     force: Force = False,
 ) -> None:
     """Write synthetic data from the model's [truth]. Its data file gives the geometry."""
-    from bayesaniso.io.run import write_file
+    from bayesaniso.io.run import check_file, write_file
     from bayesaniso.io.tables import write_table
     from bayesaniso.spec.loading import load_spec
 
     spec = load_spec(model, data, geometry_only=True)
     spec.at_truth()
     seed = spec.file.sampler.updated(seed=seed).seed
-    if out.exists() and not force:
-        raise InputError("it exists", "Choose another name, or add --force to replace it", out)
+    check_file(out, force)
 
     from bayesaniso.problems.base import problem_of
 

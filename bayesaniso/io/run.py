@@ -36,6 +36,13 @@ def check_output(folder: Path, force: bool) -> None:
         Path(tempfile.mkdtemp(prefix=".bayesaniso-", dir=parent)).rmdir()
 
 
+def check_file(path: Path, force: bool) -> None:
+    """Refuse to replace a file unless asked."""
+    with _writing(path):
+        if path.exists() and not force:
+            raise InputError("it exists", "Choose another name, or add --force to replace it", path)
+
+
 @contextmanager
 def whole_folder(folder: Path, force: bool) -> Iterator[Path]:
     """A folder to fill, which takes the place of `folder` in one step if all goes well."""

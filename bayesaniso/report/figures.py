@@ -14,7 +14,7 @@ def trade_offs(tree: xr.DataTree) -> Figure:
     """The strongest trade-offs. Each dot is an earth that fits; a thin cloud means that the data fix a combination
     of two parameters better than either."""
     table = summary(tree)
-    table = table[(table["set_by"] != "fixed") & ~table["variable"].str.contains("noise_|_spread|_length")]
+    table = table[(table["set_by"] != "fixed") & ~table["variable"].str.contains("noise_|_spread|_length|_fraction")]
     # A derived value correlates with its own ingredients by definition. Of three tied values, the ratio goes.
     primary = (table["role"] != "derived") | table["variable"].isin(["v_vertical", "v_horizontal"])
     table = (

@@ -61,6 +61,8 @@ def figure_section(draw: Callable[..., Figure], *arguments: Any) -> Section:
 def figures_of(tree: xr.DataTree) -> Mapping[str, Draw]:
     """The figures that suit a result, by name, in the report's order."""
     every = [*_module(tree).figures(tree), figures.trade_offs, figures.svd_comparison, figures.diagnostics]
+    if "sonic" in tree.children:
+        every.insert(1, import_module("bayesaniso.report.sonic").sonic_log)
     return {draw.__name__: draw for draw in every}
 
 
