@@ -1,0 +1,32 @@
+# `make demo` and `make test` need only Python 3.11 or later, and build their own environment.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.installed
+
+.PHONY: demo test lint cases bench
+
+demo: $(READY)
+	$(BIN)/bayesaniso demo --out run --force
+
+test: $(READY)
+	OPENBLAS_NUM_THREADS=1 BAYESANISO_CORES=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+cases: $(READY)
+	$(BIN)/python benchmarks/cases.py $(ARGS)
+
+bench: $(READY)
+	$(BIN)/pip install -q -c constraints.txt -e ".[bench]"
+	$(BIN)/python benchmarks/bench.py $(ARGS)
+
+# Without bytecode, importing PyMC takes three times as long.
+$(READY): pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q --compile -c constraints.txt -e ".[test,lint]"
+	touch $@
