@@ -66,11 +66,11 @@ def find_modes(density: Density, rng: np.random.Generator, progress: Progress) -
     """The distinct modes that are not negligible, the heaviest first."""
     starts = _starts(density, rng)
     progress.stage("Searching for modes", len(starts) + 1)
-    ends = []
+    ends, anneal = [], density.target.anneal
     for start in starts:
-        ends.append(_climb(density, start, partial(_annealed, density), tolerance=0.02))
+        ends.append(_climb(density, start, partial(_annealed if anneal else _exact, density), tolerance=0.02))
         progress.advance()
-    scores = np.array([_profile(density, x) for x in ends])
+    scores = np.array([_profile(density, x) if anneal else density.posterior(x)[0] for x in ends])
     rough: list[Mode] = []
     modes: list[Mode] = []
     for index in np.argsort(-scores, kind="stable"):

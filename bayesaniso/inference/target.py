@@ -20,6 +20,8 @@ class Target:
         periods: The period of each reported variable that wraps round.
         nu: The degrees of freedom of Student-t noise.
         starts: How many starts the mode search takes.
+        anneal: Whether the search may begin by least squares on the residuals. Where they are averages over latent
+            variables they give the curvature but not the likelihood, and it climbs the model's own density instead.
     """
 
     model: Any
@@ -31,3 +33,4 @@ class Target:
     periods: Mapping[str, float] = field(default_factory=dict)
     nu: float | None = None
     starts: int = 12
+    anneal: bool = True
