@@ -2,14 +2,18 @@
 
 from bayesaniso.ops.bent import layer_stiffness, section_traveltimes, volume_traveltimes, vti_traveltimes
 from bayesaniso.ops.flat import FlatTraveltimes, flat_traveltimes
+from bayesaniso.ops.stiffness import phase_velocities, stable_stiffness, wave_log_likelihood
 from bayesaniso.ops.ti import ti_phase_velocity
 
 __all__ = [
     "FlatTraveltimes",
     "flat_traveltimes",
     "layer_stiffness",
+    "phase_velocities",
     "section_traveltimes",
+    "stable_stiffness",
     "ti_phase_velocity",
     "volume_traveltimes",
     "vti_traveltimes",
+    "wave_log_likelihood",
 ]

@@ -26,7 +26,11 @@ def groups(spec: LayeredSpec, tree: xr.DataTree) -> dict[str, xr.Dataset]:
     rays, edges = traced(spec, earth), spec.layer_depths
     found = {"rays": _rays(spec, rays)}
     if "depth" in draws:
-        found["interfaces"] = _interfaces(spec, draws, found["rays"]["x"].values)
+        found["interfaces"] = _interfaces(
+            spec,
+            draws,
+            np.concatenate([found["rays"][name].values.ravel() for name in ("x", "source_x", "receiver_x")]),
+        )
         inner = np.median(_depths_at(spec, draws, sensor_range(spec).mean(keepdims=True))[..., 0], axis=0)
         margin = 0.1 * np.ptp(edges)
         edges = np.array([min(edges[0], inner[0] - margin), *inner, max(edges[-1], inner[-1] + margin)])
@@ -58,7 +62,8 @@ def _rays(spec: LayeredSpec, rays: flat_paths.Traced | bent_paths.Traced) -> xr.
     paths = {name: (("ray", "point"), values) for name, values in ({"x": x, "z": z} | plan).items()}
     angle = np.degrees(np.arctan2(picks.offset, picks.drop))
     rows = {"head_wave": rays.head_wave, "angle": angle, "source_x": start, "receiver_x": end}
-    return xr.Dataset(paths | {name: ("row", values) for name, values in rows.items()}, {"ray": drawn})
+    paths |= {name: ("row", values) for name, values in rows.items()}
+    return xr.Dataset(paths, {"ray": drawn}, {"traces_cusps": int(spec.kernel == "vti")})
 
 
 def _depths_at(spec: LayeredSpec, draws: Earth, x: Array) -> Array:
@@ -77,7 +82,7 @@ def _interfaces(spec: LayeredSpec, draws: Earth, reached: Array) -> xr.Dataset:
         sensor_range(spec),
         {name: draws[name][:: 1 + len(draws[name]) // 4001] for name in _SHAPES if name in draws},
     )
-    x = np.linspace(min(np.nanmin(reached), survey[0]), max(np.nanmax(reached), survey[1]), _POINTS)
+    x = np.linspace(np.nanmin(reached), np.nanmax(reached), _POINTS)
     gaps = np.diff(_depths_at(spec, thinned, np.linspace(*survey, _POINTS)), axis=1, append=np.nan)
     bands = {"z": (("quantile", "interface", "x"), np.quantile(_depths_at(spec, thinned, x), _QUANTILES, axis=0))}
     for name, values in (("least_thickness", gaps.min(axis=-1)), ("mean_thickness", gaps.mean(axis=-1))):

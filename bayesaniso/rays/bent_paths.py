@@ -43,7 +43,7 @@ class Traced:
         return is_head_wave(self.routes)
 
     def coverage(self) -> dict[str, Array]:
-        """For each layer, how many rays travel in it, and their least and greatest angle from the vertical (degrees)."""
+        """For each layer, how many rays travel in it, and their least and greatest angle to the vertical (degrees)."""
         legs, layer, found = np.diff(self.corners, axis=1), self._layer_of_legs(), []
         angles = np.degrees(np.arctan2(np.linalg.norm(legs[..., :-1], axis=-1), abs(legs[..., -1])))
         for k in range(self.layers):

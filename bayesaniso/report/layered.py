@@ -7,41 +7,67 @@ import pandas as pd
 import xarray as xr
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 
+from bayesaniso.report.layered_findings import interface_findings, rock_findings
+from bayesaniso.report.layered_lateral import is_areal, lateral_factor, lateral_findings, lateral_terms, shot_residuals
+from bayesaniso.report.layered_rocks import crossed_layers, modes_of, rocks_of, wavefront
 from bayesaniso.report.reading import Array, axis_label, draws_of, shown, table_of
-from bayesaniso.report.style import BLUE, GREEN, GREY, ORANGE, panels
+from bayesaniso.report.style import BLUE, COLOURS, GREEN, GREY, ORANGE, PURPLE, SKY, YELLOW, panels
 from bayesaniso.report.summary import summary
 from bayesaniso.report.verdict import Finding, chance_of_zero, patterns, runs
 
 TITLE = "Layered traveltime tomography"
-_VELOCITIES = {"velocity": ("velocity", BLUE), "v_vertical": ("vertical", BLUE), "v_horizontal": ("horizontal", ORANGE)}
+# The panels of the profile, and in each the variables that it may show, with their legend entry and colour
+_SPEEDS = {
+    "velocity": ("velocity", BLUE),
+    "v_vertical": ("vertical", BLUE),
+    "v_horizontal": ("horizontal", ORANGE),
+    "v_parallel": ("along the axis", BLUE),
+    "v_perpendicular": ("across it", ORANGE),
+    "vnmo": ("vnmo", ORANGE),
+    "vp0": ("vp0", BLUE),
+    "vs0": ("vs0", SKY),
+}
+_SHAPES = {
+    "ratio": (None, GREEN),
+    "epsilon": ("epsilon", GREEN),
+    "delta": ("delta", PURPLE),
+    "gamma": ("gamma", YELLOW),
+}
+_MOST_WAVEFRONTS = 12
 
 
 def figures(tree: xr.DataTree) -> list:
-    return [velocities, rays, residuals]
+    chosen = [velocities, rays] + [wavefronts] * _is_rock(tree) + [lateral_factor] * bool(lateral_terms(tree))
+    return [*chosen, residuals] + [shot_residuals] * is_areal(tree)
 
 
 def findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
+    picks, advice = table_of(tree), "Try thinner layers, a lateral_order, or a delay or statics under [noise]."
     groups = {side: _stations(tree, side)[0] for side in ("source", "receiver")}
     groups["ray angle"] = tree["rays"]["angle"].values // 5
-    advice = "Try thinner layers, or a delay or statics under [noise]; the earth may also vary laterally."
-    return [_anisotropy(tree, table), patterns(tree, groups, advice)]
+    groups |= {"mode": picks["mode"].to_numpy()} if len(modes_of(tree)) > 1 else {}
+    rock = rock_findings(tree, table) if _is_rock(tree) else [_anisotropy(tree, table)]
+    return [*rock, *interface_findings(tree, table), *lateral_findings(tree, table), patterns(tree, groups, advice)]
 
 
 def velocities(tree: xr.DataTree) -> Figure:
-    """Velocity against depth, and the ratio of horizontal to vertical velocity: medians with 50 % and 90 % credible
-    bands. Hatching marks where the prior, more than the data, sets the width."""
-    elliptical, table = "ratio" in tree["posterior"], summary(tree)
-    figure, axes = panels(1, 1 + elliptical, height=5.6, sharey=True, width_ratios=[3, 2][: 1 + elliptical])
-    for name, (text, colour) in _VELOCITIES.items():
-        if name in tree["posterior"]:
-            profile(axes[0], tree, table, name, colour, text)
-    axes[0].set(xlabel=axis_label(tree, "velocity", "km/s"), ylabel=axis_label(tree, "depth", "km"))
-    if elliptical:
-        figure.legend(loc="outside upper left", ncols=2, frameon=False)
-        profile(axes[1], tree, table, "ratio", GREEN)
-        axes[1].axvline(1, color=GREY, lw=1)
-        axes[1].set(xlabel="Vh / Vv")
+    """Velocity and anisotropy against depth, in the middle of the survey: medians with 50 % and 90 % credible bands.
+    Hatching marks where the prior, more than the data, sets the width."""
+    known, table = set(tree["posterior"].data_vars) - ({"vs0"} if modes_of(tree) == ["P"] else set()), summary(tree)
+    shape = "Vh / Vv" if "v_vertical" in known else "across / along" if "ratio" in known else "Thomsen's parameters"
+    wanted = {axis_label(tree, "velocity", "km/s"): _SPEEDS, shape: _SHAPES, "tilt (°)": {"tilt": (None, GREY)}}
+    columns = {text: styles for text, styles in wanted.items() if known & set(styles)}
+    figure, axes = panels(1, len(columns), height=5.6, sharey=True, width_ratios=[3, 2, 1.5][: len(columns)])
+    for axis, (text, styles) in zip(axes, columns.items(), strict=True):
+        for name in filter(known.__contains__, styles):
+            profile(axis, tree, table, name, styles[name][1], styles[name][0])
+        axis.set(xlabel=text)
+    axes[0].set(ylabel=axis_label(tree, "depth", "km"))
+    if len(columns) > 1:
+        axes[1].axvline(1 if "ratio" in known else 0, color=GREY, lw=1)
+        figure.legend(loc="outside upper left", ncols=6, frameon=False)
     return figure
 
 
@@ -65,14 +91,15 @@ def profile(axis: Any, tree: xr.DataTree, table: pd.DataFrame, name: str, colour
 
 
 def rays(tree: xr.DataTree) -> Figure:
-    """A sample of the rays through the median earth, head waves in orange; then how many rays travel in each layer,
-    and at what angles. It takes a wide range of angles to tell a layer's two velocities apart."""
+    """A sample of the rays through the fitted earth, head waves in orange, with the 90 % band of each interface that
+    was estimated; then how many rays travel in each layer, and at what angles. It takes a wide range of angles to tell
+    anisotropy from velocity."""
     figure, (section, count, angle) = panels(1, 3, height=5, sharey=True, width_ratios=[3, 1, 1])
     paths, layers, table, edges = tree["rays"], tree["layers"], table_of(tree), _edges(tree)
     lines = shown(tree, np.stack([paths["x"], paths["z"]], axis=-1), "km")
     colours = np.where(paths["head_wave"].values[paths["ray"].values], ORANGE, BLUE)
     section.add_collection(LineCollection(list(lines), colors=list(colours), linewidths=0.4, alpha=0.45))
-    section.hlines(edges[1:-1], 0, 1, GREY, lw=0.6 if edges.size < 50 else 0.1, transform=section.get_yaxis_transform())
+    limits = _draw_interfaces(section, tree)
     for side, marker in (("source", "*"), ("receiver", "v")):
         points = np.unique(np.column_stack([paths[f"{side}_x"], table[f"{side}_z"]]), axis=0)
         section.plot(*shown(tree, points, "km").T, marker, ms=5, color="black", mew=0, label=f"{side}s", clip_on=False)
@@ -81,9 +108,46 @@ def rays(tree: xr.DataTree) -> Figure:
     bars = {"y": edges[:-1], "height": np.diff(edges), "align": "edge", "color": BLUE, "alpha": 0.6}
     count.barh(width=layers["rays"], **bars)
     angle.barh(width=np.fmax(layers["greatest_angle"] - layers["least_angle"], 1), left=layers["least_angle"], **bars)
-    count.set(xlabel="rays", ylim=(edges[-1], edges[0]))
+    count.set(xlabel="rays", ylim=limits)
     count.locator_params(axis="x", nbins=3)
     angle.set(xlabel="angle from vertical (°)", xlim=(0, 90), xticks=[0, 30, 60, 90])
+    return figure
+
+
+def wavefronts(tree: xr.DataTree) -> Figure:
+    """The wavefront in each layer that rays cross, as group velocity, for 30 posterior draws. The dashed line is the
+    axis, and the grey circle an isotropic wavefront of the mean speed. In 3-D the view is the axis's vertical plane."""
+    rocks, crossed = rocks_of(tree, 30), crossed_layers(tree)
+    layers = [crossed[i] for i in np.unique(np.linspace(0, len(crossed) - 1, _MOST_WAVEFRONTS).round().astype(int))]
+    columns = len(layers) if len(layers) < 6 else 4
+    rows, width = -(-len(layers) // columns), min(9, 1 + 3 * columns)
+    figure, axes = panels(
+        rows, columns, height=0.9 + rows * 0.9 * width / columns, width=width, sharex=True, sharey=True
+    )
+    for axis, layer in zip(axes, layers, strict=False):
+        tilt, reach = np.radians(rocks["tilt"][:, [layer]]), 0.0
+        for mode, colour in zip(modes_of(tree), COLOURS, strict=False):
+            speed, angle = wavefront(rocks, layer, mode)
+            speed, reach = shown(tree, speed, "km/s"), max(reach, shown(tree, speed.max(), "km/s"))
+            axis.add_patch(Circle((0, 0), speed.mean(), fill=False, color=GREY, lw=0.5))
+            lines = axis.plot(
+                (speed * np.sin(angle + tilt)).T, (speed * np.cos(angle + tilt)).T, color=colour, lw=0.7, alpha=0.3
+            )
+            axis.plot([], color=lines[0].get_color(), label=mode if axis is axes[0] else None)
+        doubled = np.unwrap(2 * tilt[:, 0])
+        if np.ptp(doubled) < 1 and any(rocks[name][:, layer].any() for name in ("epsilon", "delta", "gamma")):
+            axis.plot(
+                *reach * np.outer([np.sin(doubled.mean() / 2), np.cos(doubled.mean() / 2)], [-1, 1]), "k--", lw=0.7
+            )
+        axis.set_aspect("equal")
+        axis.set_title(f"layer {layer + 1}", fontsize=10)
+        axis.locator_params(nbins=3)
+    for axis in axes[len(layers) :]:
+        axis.set_visible(False)
+    axes[0].invert_yaxis()
+    figure.supxlabel(axis_label(tree, "horizontal", "km/s"), fontsize=10)
+    figure.supylabel(axis_label(tree, "down", "km/s"), fontsize=10)
+    figure.legend(loc="outside upper left", ncols=3, frameon=False)
     return figure
 
 
@@ -112,13 +176,36 @@ def residuals(tree: xr.DataTree) -> Figure:
     return figure
 
 
+def _is_rock(tree: xr.DataTree) -> bool:
+    """Whether the layers are more than upright ellipses."""
+    return "vs0" in tree["posterior"] or "tilt" in tree["posterior"]
+
+
+def _draw_interfaces(section: Any, tree: xr.DataTree) -> tuple[float, float]:
+    """Draw the interfaces, and return the depths of the section's bottom and top."""
+    edges = _edges(tree)
+    if "interfaces" not in tree.children:
+        section.hlines(
+            edges[1:-1], 0, 1, GREY, lw=0.6 if edges.size < 50 else 0.1, transform=section.get_yaxis_transform()
+        )
+        return edges[-1], edges[0]
+    x, z = (shown(tree, tree["interfaces"][name].values, "km") for name in ("x", "z"))
+    for low, middle, high in z.swapaxes(0, 1):
+        section.fill_between(x, low, high, color="black", alpha=0.25, lw=0, zorder=3)
+        section.plot(x, middle, color="black", lw=0.9, zorder=3)
+    return max(edges[-1], z.max()), min(edges[0], z.min())
+
+
 def _edges(tree: xr.DataTree) -> Array:
     return shown(tree, np.append(tree["layers"]["top"], tree["layers"]["base"][-1]), "km")
 
 
 def _stations(tree: xr.DataTree, side: str) -> tuple[Array, str]:
     """Each pick's source or receiver by the coordinate along which they spread most, and that coordinate's label."""
-    depth, along = table_of(tree)[f"{side}_z"].to_numpy(), tree["rays"][f"{side}_x"].values
+    table, along = table_of(tree), tree["rays"][f"{side}_x"].values
+    if side == "source" and is_areal(tree):
+        return table.groupby(["source_x", "source_y"], sort=False).ngroup().to_numpy() + 1, "shot, in the table's order"
+    depth = table[f"{side}_z"].to_numpy()
     values, text = (depth, f"{side} depth") if np.ptp(depth) >= np.ptp(along) else (along, f"{side} position")
     return shown(tree, values, "km"), axis_label(tree, text, "km")
 

@@ -1,4 +1,4 @@
-"""Interfaces that dip, curve or are not known: their priors, and the mistakes that the model file can make with them."""
+"""Interfaces that dip, curve or are not known: their priors, and the mistakes that a model file can make."""
 
 from dataclasses import dataclass
 from itertools import pairwise

@@ -33,7 +33,7 @@ class Layering(Section):
 
 
 def interfaces_of(spec: Spec) -> tuple[Layering, NDArray[np.float64]]:
-    """The layering in the model file's terms, chosen from the sensors if it gives none, and its depths at x = 0 in km."""
+    """The layering in the model file's terms, from the sensors if it gives none, and its depths at x = 0 in km."""
     layering = Layering(**{key: getattr(spec.file.earth, key) for key in Layering.model_fields})
     if given := layering.model_dump(exclude_none=True):
         size = 1.0 if given == {"interfaces": []} else spec.size_of("km", f"earth.{next(iter(given))}")

@@ -1,0 +1,56 @@
+"""The layers of any medium as TI rocks: their phase velocities and wavefronts, draw by draw."""
+
+import numpy as np
+import xarray as xr
+
+from bayesaniso.elasticity.tensors import direction
+from bayesaniso.elasticity.tti import tti_velocity
+from bayesaniso.report.reading import Array, table_of
+
+_ELLIPSES = (("velocity", "velocity"), ("v_vertical", "v_horizontal"), ("v_parallel", "v_perpendicular"))
+_THOMSEN = ("vp0", "vs0", "epsilon", "delta", "gamma")
+
+
+def modes_of(tree: xr.DataTree) -> list[str]:
+    return sorted(set(table_of(tree)["mode"]), key=lambda mode: (mode != "P", mode != "SV"))
+
+
+def rocks_of(tree: xr.DataTree, most: int = 1000) -> dict[str, Array]:
+    """Thomsen's parameters, `tilt` and `azimuth` as (draw, layer) arrays. An ellipse stands as a P wave's."""
+    flat = {
+        name: v.values.reshape(-1, v.shape[-1]) for name, v in tree["posterior"].items() if v.dims[2:] == ("layer",)
+    }
+    draws = {name: values[:: 1 + len(values) // (most + 1)] for name, values in flat.items()}
+    zero = 0 * next(iter(draws.values()))
+    if "vp0" not in draws:
+        named = [(draws[along], draws[across]) for along, across in _ELLIPSES if along in draws]
+        along, across = named[0] if named else (draws["vs0"], draws["vs0"] * np.sqrt(1 + 2 * draws["gamma"]))
+        epsilon = ((across / along) ** 2 - 1) / 2
+        draws |= {"vp0": along, "vs0": zero, "epsilon": epsilon, "delta": epsilon}
+    return {name: draws.get(name, zero) for name in (*_THOMSEN, "tilt", "azimuth")}
+
+
+def phase_velocity(rocks: dict[str, Array], layer: int, normals: Array, mode: str) -> Array:
+    """A layer's (draw, normal) phase velocities in km/s."""
+    rock = {name: values[:, layer, None] for name, values in rocks.items()}
+    tilt, azimuth = rock.pop("tilt"), rock.pop("azimuth")
+    return tti_velocity(rock, tilt, azimuth, normals, mode if rock["vs0"].any() else "P")
+
+
+def wavefront(rocks: dict[str, Array], layer: int, mode: str, rays: int = 721) -> tuple[Array, Array]:
+    """The group speed (km/s) and the angle from the axis (radians) of a layer's rays, shaped (draw, ray)."""
+    phase = np.linspace(-np.pi, np.pi, rays)
+    upright = rocks | {"tilt": 0 * rocks["tilt"]}
+    speed, ahead, behind = (phase_velocity(upright, layer, direction(phase + h, 0), mode) for h in (0, 1e-5, -1e-5))
+    turning = (ahead - behind) / 2e-5
+    return np.hypot(speed, turning), phase + np.arctan(turning / speed)
+
+
+def has_cusps(rocks: dict[str, Array], layer: int) -> Array:
+    """For each draw, whether the layer's SV wavefront folds over."""
+    return np.asarray((np.diff(wavefront(rocks, layer, "SV")[1]) < 0).any(axis=1))
+
+
+def crossed_layers(tree: xr.DataTree) -> list[int]:
+    """The indices of the layers in which rays travel."""
+    return np.flatnonzero(tree["layers"]["rays"].values).tolist()
