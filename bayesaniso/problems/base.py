@@ -21,6 +21,7 @@ from bayesaniso.inference.posterior import infer
 from bayesaniso.inference.progress import Progress
 from bayesaniso.inference.target import Target
 from bayesaniso.io.display import in_user_units
+from bayesaniso.io.text import listed
 from bayesaniso.problems.tree import build_tree
 from bayesaniso.result import Result
 from bayesaniso.spec.base import Spec
@@ -119,8 +120,11 @@ class Problem(ABC):
         wanted = [target.residual, target.scale, *(target.model[name] for name in target.reported)]
         residual, scale, *values = pm.draw(wanted, random_seed=rng.integers(2**31), mode=UNCOMPILED)
         potentials = [pm.draw(potential, mode=UNCOMPILED, random_seed=0) for potential in target.model.potentials]
-        if not all(np.isfinite(part).all() for part in (residual, *potentials)):
-            cause = "this earth is impossible, or gives no ray for some rows"
+        lost = ~np.isfinite(residual).reshape(len(residual), -1).all(axis=1)
+        if lost.any() or not np.isfinite(potentials).all():
+            cause = "this earth is impossible, or gives no ray"
+            if lost.any() and not lost.all():
+                cause = f"this earth gives no ray for line {listed(list(self._spec.frame.index[lost]))} of the table"
             raise self._spec.error(cause, "Check its values against each other and the survey", "truth")
         return truth._simulated(dict(zip(target.reported, values, strict=True)), residual, scale, rng)
 

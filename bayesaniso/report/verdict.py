@@ -120,7 +120,8 @@ def named(table: pd.DataFrame, rows: pd.DataFrame) -> str:
     parts = []
     for name, group in rows.groupby("variable", sort=False):
         whole = len(group) == ((table["variable"] == name) & (table["set_by"] != "fixed")).sum()
-        parts.append(str(name) if whole else f"{name}[{runs([label[len(name) + 1 : -1] for label in group.index])}]")
+        labels = [label[len(name) + 1 : -1] for label in group.index]
+        parts.append(str(name) if whole else f"some of {name}" if ", " in labels[0] else f"{name}[{runs(labels)}]")
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
