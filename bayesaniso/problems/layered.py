@@ -6,7 +6,10 @@ from typing import Any
 import pymc as pm
 import xarray as xr
 
-from bayesaniso.inference.density import Array
+from bayesaniso.errors import InputError
+from bayesaniso.inference.density import Array, Density
+from bayesaniso.inference.progress import Progress
+from bayesaniso.io.text import listed
 from bayesaniso.problems import ti
 from bayesaniso.problems.base import Problem
 from bayesaniso.problems.layered_groups import groups
@@ -16,6 +19,7 @@ from bayesaniso.problems.layered_rays import traveltimes
 from bayesaniso.problems.priors import noise, observe, parameter
 from bayesaniso.spec.layered import LayeredSpec
 
+_EARTHS_TRIED = 200
 _SAMPLED_SMOOTHNESS = 100  # with more layers than this, the prior's spread and length are set by their evidence
 
 
@@ -30,6 +34,19 @@ class Layered(Problem):
         times = traveltimes(spec, media(spec) | interfaces(spec))
         scale = noise(spec, pm.Data("sigma_time", picks["sigma_time"], dims="row"))
         return observe(spec, "time", times + self._shifts(), scale, picks.time), scale
+
+    def _density(self, progress: Progress) -> Density:
+        """The density, once some plausible earth is known to give every pick a ray."""
+        density, missing = super()._density(progress), []
+        for x in (density.centre, *(density.centre + density.pool[:_EARTHS_TRIED]) / 2):
+            missing.append(np.isnan(density.rows(x)[0]))
+            if not missing[-1].any():
+                return density
+        if (lost := min(missing, key=np.sum)).all():
+            return density  # the earths are at fault, not the picks, as the search for modes will say
+        lines = listed(list(self._spec.frame.index[lost]))
+        remedy = "Check their reflector and the interfaces near their sensors, or remove them"
+        raise InputError("no ray is found for these picks", remedy, self._spec.table.name, f"line {lines}")
 
     def _periods(self, values: Mapping[str, Array]) -> Mapping[str, float]:
         return ti.axis_periods(values) if self._spec.has_azimuth else self._target.periods

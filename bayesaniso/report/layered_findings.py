@@ -34,7 +34,7 @@ def rock_findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
     if "cij" in tree["posterior"] and "SV" in modes_of(tree):
         found.append(_cusps(tree, rocks))
     if "vp0" in tree["posterior"] and modes_of(tree) == ["P"] and table.loc[table["variable"] == "vs0", "sd"].any():
-        answer = "P waves hardly feel vs0. It is marginalised, and what they say of it hangs on the model being exact."
+        answer = "P waves hardly feel vs0. It is marginalised, and its value hangs on the model being exact."
         found.append(
             Finding("And vs0?", answer + " It also enters c13, c44, c55, c12 and c66. SV picks would measure it.")
         )
@@ -108,9 +108,10 @@ def _anisotropy(tests: dict[int, tuple[float, Array]]) -> Finding:
     alike = [k for k, (chance, _) in tests.items() if chance >= _WEAK and bounds[k] < _ALIKE]
     unknown = [k for k in tests if k not in (*sure, *weak, *alike)]
     sizes = ", ".join(f"{100 * np.median(tests[k][1]):.2g} %" for k in sure[:_MOST_LISTED])
+    sizes += " and so on" * (len(sure) > _MOST_LISTED)
     bound, no = f"{100 * max((bounds[k] for k in alike), default=0):.2g} %", "Not" if sure or weak else "No, not"
     verdicts = {
-        f"Yes, in {{}}, where velocity varies with direction by {sizes}{' and so on' * (len(sure) > _MOST_LISTED)}.": sure,
+        f"Yes, in {{}}, where velocity varies with direction by {sizes}.": sure,
         "Perhaps in {}: the evidence is weak.": weak,
         f"{no} in {{}}, where velocity varies with direction by under {bound}.": alike,
         "These rays cannot tell in {}.": unknown,
