@@ -1,6 +1,7 @@
 """The figures that every problem has. A docstring is its figure's caption."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -22,6 +23,11 @@ def trade_offs(tree: xr.DataTree) -> Figure:
         if primary.sum() > 1
         else table
     )
+    return strongest_pairs(tree, table)
+
+
+def strongest_pairs(tree: xr.DataTree, table: pd.DataFrame) -> Figure:
+    """The three most correlated pairs among some rows of the summary."""
     draws = all_draws(tree)[table.index]
     correlation = (
         np.triu(np.nan_to_num(np.atleast_2d(np.corrcoef(draws.to_numpy().T))), 1)

@@ -63,14 +63,18 @@ def figures_of(tree: xr.DataTree) -> Mapping[str, Draw]:
     every = [*_module(tree).figures(tree), figures.trade_offs, figures.svd_comparison, figures.diagnostics]
     if "sonic" in tree.children:
         every.insert(1, import_module("bayesaniso.report.sonic").sonic_log)
-    return {draw.__name__: draw for draw in every}
+    named: dict[str, Draw] = {}
+    for draw in every:
+        named.setdefault(draw.__name__, draw)  # a problem's own figure replaces the common one of that name
+    return named
 
 
 def findings_of(tree: xr.DataTree) -> list[Finding]:
     table = summary(tree)
     common = [verdict.convergence(tree), verdict.fit(tree, table), *verdict.rivals(tree), *verdict.resolution(table)]
     warnings = [Finding("Check the input", warning, "caution") for warning in listed_in(tree, "warnings")]
-    return [*common, *_module(tree).findings(tree, table), verdict.against_svd(tree, table), *warnings]
+    every = [*common, *_module(tree).findings(tree, table), verdict.against_svd(tree, table), *warnings]
+    return sorted(every, key=lambda finding: finding.tone != "bad")
 
 
 def run_page(tree: xr.DataTree, *, brief: bool = False) -> str:
