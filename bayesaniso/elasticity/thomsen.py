@@ -1,5 +1,7 @@
 """Thomsen's (1986) parameters of a TI rock, and Tsvankin's (1997) of an orthorhombic one, both exact."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -27,8 +29,7 @@ def stiffness_from_thomsen(
 
 def thomsen_parameters(stiffness: ArrayLike) -> dict[str, Array]:
     """`vp0` and `vs0` (km/s), `epsilon`, `delta` and `gamma` of a TI stiffness whose axis is x3."""
-    plane = tsvankin_parameters(stiffness)
-    return {"vp0": plane["vp0"], "vs0": plane["vs0"]} | {k: plane[k + "2"] for k in ("epsilon", "delta", "gamma")}
+    return thomsen_of(np.moveaxis(as_matrix(stiffness), (-2, -1), (0, 1)))
 
 
 def tsvankin_parameters(stiffness: ArrayLike) -> dict[str, Array]:
@@ -37,16 +38,25 @@ def tsvankin_parameters(stiffness: ArrayLike) -> dict[str, Array]:
     `vp0` and `vs0` (km/s) are the speeds along x3 of P and of the shear wave polarized along x1. The digit of
     `epsilon1`, `delta1`, `gamma1`, `epsilon2`, `delta2`, `gamma2` and `delta3` is the axis normal to their plane.
     """
-    c = as_matrix(stiffness)
-    c11, c22, c33, c44, c55, c66 = (c[..., i, i] for i in range(6))
+    return tsvankin_of(np.moveaxis(as_matrix(stiffness), (-2, -1), (0, 1)))
+
+
+def thomsen_of(c: Any) -> dict[str, Any]:
+    plane = tsvankin_of(c)
+    return {"vp0": plane["vp0"], "vs0": plane["vs0"]} | {k: plane[k + "2"] for k in ("epsilon", "delta", "gamma")}
+
+
+def tsvankin_of(c: Any) -> dict[str, Any]:
+    """In plain arithmetic on the entries c[i, j], so that they may be a model's variables too."""
+    c11, c22, c33, c44, c55, c66 = (c[i, i] for i in range(6))
     return {
-        "vp0": np.sqrt(c33),
-        "vs0": np.sqrt(c55),
+        "vp0": c33**0.5,
+        "vs0": c55**0.5,
         "epsilon1": (c22 - c33) / (2 * c33),
         "epsilon2": (c11 - c33) / (2 * c33),
-        "delta1": _delta(c33, c[..., 1, 2], c44),
-        "delta2": _delta(c33, c[..., 0, 2], c55),
-        "delta3": _delta(c11, c[..., 0, 1], c66),
+        "delta1": _delta(c33, c[1, 2], c44),
+        "delta2": _delta(c33, c[0, 2], c55),
+        "delta3": _delta(c11, c[0, 1], c66),
         "gamma1": (c66 - c55) / (2 * c55),
         "gamma2": (c66 - c44) / (2 * c44),
     }
