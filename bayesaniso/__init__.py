@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from bayesaniso.problems.base import Problem as Problem
     from bayesaniso.problems.base import load as load
     from bayesaniso.problems.layered import Layered as Layered
+    from bayesaniso.problems.stiffness import Stiffness as Stiffness
     from bayesaniso.problems.tti import TTI as TTI
     from bayesaniso.result import Result as Result
     from bayesaniso.result import open_result as open_result
@@ -25,6 +26,7 @@ _HOMES = {
     "Layered": "problems.layered",
     "Problem": "problems.base",
     "Result": "result",
+    "Stiffness": "problems.stiffness",
     "TTI": "problems.tti",
     "load": "problems.base",
     "open_result": "result",

@@ -1,0 +1,94 @@
+"""Ops over a stiffness: its phase velocities, the likelihood of measured waves, and a map onto stable tensors."""
+
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from bayesaniso.elasticity.kernels import eigen, stable, waves
+from bayesaniso.elasticity.kernels.densities import NORMAL_NU
+from bayesaniso.elasticity.survey import WaveSurvey
+from bayesaniso.ops.base import INDICES, MATRIX, SCALAR, VECTOR, KernelOp
+
+
+class PhaseVelocities(KernelOp):
+    kernel = staticmethod(eigen.phase_velocities)
+    pullback_kernel = staticmethod(eigen.phase_velocities_pullback)
+    input_layouts = (VECTOR, MATRIX)
+    output_layouts = (MATRIX, MATRIX)
+    n_parameters = 1
+
+
+class StableStiffness(KernelOp):
+    kernel = staticmethod(stable.stabilise)
+    pullback_kernel = staticmethod(stable.stabilise_pullback)
+    input_layouts = (VECTOR, SCALAR)
+    output_layouts = (VECTOR, VECTOR, MATRIX)
+    n_parameters = 1
+
+
+class CompleteWaves(KernelOp):
+    kernel = staticmethod(waves.complete_waves)
+    pullback_kernel = staticmethod(waves.waves_pullback)
+    input_layouts = (VECTOR, VECTOR, MATRIX, MATRIX, INDICES, INDICES, INDICES, MATRIX, SCALAR)
+    output_layouts = (VECTOR, MATRIX)
+    n_parameters = 2
+
+
+class VerticalWaves(CompleteWaves):
+    kernel = staticmethod(waves.vertical_waves)
+
+
+def phase_velocities(cij: Any, normals: Any) -> TensorVariable:
+    """The speeds (row, mode) of P, S1 and S2 in km/s, for 21 stiffnesses (km²/s²) and unit wave normals (row, 3).
+
+    It is differentiable in `cij`, and the gradient stays finite where the shear waves meet.
+    """
+    return PhaseVelocities()(_sized(cij, 21), pt.specify_shape(pt.as_tensor(normals), (None, 3)))
+
+
+def stable_stiffness(cij: Any, shear_modulus: float) -> TensorVariable:
+    """Any 21 values, moved smoothly to the nearest that are positive definite.
+
+    `shear_modulus` is a typical one. A tensor whose every modulus exceeds a tenth of it is left as it is.
+    """
+    return StableStiffness()(_sized(cij, 21), pytensor.shared(np.array(2.0 * shear_modulus)))
+
+
+def wave_log_likelihood(cij: Any, noise: Any, survey: WaveSurvey, nu: float | None = None) -> TensorVariable:
+    """The log-likelihood of each shot of a survey, with the wave normals integrated out.
+
+    Args:
+        cij: The 21 stiffnesses, in km²/s².
+        noise: The factors on the stated errors of slowness and of polarization; then the rms angle, in radians, by
+            which a wave with no horizontal slowness strays from its shot's direction.
+        survey: The measurements.
+        nu: The degrees of freedom of Student-t errors in slowness.
+    """
+    return WaveTerms(survey, nu)(cij, noise, pytensor.shared(survey.measured))[0]
+
+
+class WaveTerms:
+    """The kernels' two outputs for a survey whose measured values (row, 6) are a variable."""
+
+    def __init__(self, survey: WaveSurvey, nu: float | None) -> None:
+        # Only the kernels that a survey needs are compiled.
+        self.ops = [CompleteWaves()] * bool(survey.complete.any()) + [VerticalWaves()] * (not survey.complete.all())
+        layout = survey.sigma, survey.label, survey.order, survey.bounds, survey.lattice, nu or NORMAL_NU
+        self.layout = [pytensor.shared(np.array(array, order="C")) for array in layout]
+
+    def __call__(self, cij: Any, noise: Any, measured: Any) -> tuple[TensorVariable, TensorVariable]:
+        inputs = _sized(cij, 21), _sized(noise, 3), measured, *self.layout
+        totals, sums = zip(*(op.make_node(*inputs).outputs for op in self.ops), strict=True)
+        return pt.add(*totals) if totals[1:] else totals[0], pt.add(*sums) if sums[1:] else sums[0]
+
+    def sums(self, cij: np.ndarray, noise: np.ndarray, measured: np.ndarray) -> np.ndarray:
+        """Each row's sums for plain arrays, with no graph to compile."""
+        inputs = np.array(cij), noise, measured, *(variable.get_value() for variable in self.layout)
+        return np.sum([op.kernel(*inputs)[1] for op in self.ops], axis=0)
+
+
+def _sized(vector: Any, size: int) -> TensorVariable:
+    return pt.specify_shape(pt.as_tensor(vector), (size,))  # the kernels check no bounds

@@ -1,0 +1,45 @@
+"""The stiffness in a result's tree, in the unit that its report shows."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+from bayesaniso.io.display import STIFFNESS
+from bayesaniso.report.reading import Array, model_of, unit_of
+from bayesaniso.report.summary import rounded
+
+
+def group_of(tree: xr.DataTree, name: str) -> xr.Dataset:
+    return tree.children[name].to_dataset()
+
+
+@dataclass(frozen=True)
+class Tensor:
+    """Draws (sample, 21) in GPa where there is a density, else in the user's unit; `factor` converts km²/s² to it."""
+
+    draws: Array
+    unit: str
+    factor: float
+
+    @classmethod
+    def of(cls, tree: xr.DataTree) -> Self:
+        unit, size = unit_of(tree, STIFFNESS)
+        if density := model_of(tree)["earth"].get("density"):
+            unit, size = "GPa", 1000 / density
+        return cls(group_of(tree, "posterior")["cij"].values.reshape(-1, 21) / size, unit.replace("^2", "²"), 1 / size)
+
+    @property
+    def mean(self) -> Array:
+        return self.draws.mean(0)
+
+    @property
+    def sd(self) -> Array:
+        """Zero, and not a rounding error, for what the symmetry or the user fixes."""
+        return np.where(self.draws.std(0) > 1e-10 * abs(self.mean).max(), self.draws.std(0), 0)
+
+    def text(self, k: int, joint: str = " ± ") -> str:
+        if self.sd[k] == 0:
+            return f"{self.mean[k]:.4g}" if abs(self.mean[k]) > 1e-10 * abs(self.mean).max() else "0"
+        return rounded(self.mean[k], self.sd[k]) + joint + rounded(self.sd[k], self.sd[k])

@@ -1,0 +1,124 @@
+"""The tables that the stiffness problem takes: what they hold, and the mistakes that they betray."""
+
+import numpy as np
+import pandas as pd
+
+from bayesaniso.elasticity.survey import WaveSurvey
+from bayesaniso.errors import InputError
+from bayesaniso.io.text import counted, listed
+from bayesaniso.spec.base import Spec
+
+SLOWNESS, POLARIZATION, NORMAL = ["p1", "p2", "p3"], ["a1", "a2", "a3"], ["n1", "n2", "n3"]
+# Where a table states no errors, these stand in for them, and their factor is estimated.
+GUESSED_FRACTION, GUESSED_ANGLE = 0.01, 10.0
+
+
+def states_slowness_errors(frame: pd.DataFrame) -> bool:
+    return "sigma_p" in frame or "sigma_p3" in frame
+
+
+def wave_survey(frame: pd.DataFrame, *, relative: bool) -> WaveSurvey:
+    """A table of waves or slownesses. Errors that it lacks are `relative` to each kind of wave, or else alike."""
+    sigma = frame.reindex(columns=["sigma_p"] * 3 if "sigma_p" in frame else [f"sigma_{p}" for p in SLOWNESS])
+    angle = frame["sigma_a"].to_numpy(float) if "sigma_a" in frame else np.full(len(frame), GUESSED_ANGLE)
+    shot = frame.groupby(shot_columns(frame), sort=False).ngroup() if "shot" in frame else np.arange(len(frame))
+    survey = WaveSurvey(
+        frame[SLOWNESS].to_numpy(float),
+        frame.reindex(columns=POLARIZATION).to_numpy(float),
+        sigma.to_numpy(float, copy=True),
+        np.radians(angle),
+        frame["mode"].to_numpy(str),
+        np.asarray(shot, np.int64),
+    )
+    if not states_slowness_errors(frame):
+        typical = survey.typical_slowness if relative else np.full(len(frame), np.median(survey.typical_slowness))
+        survey.sigma_slowness[:] = GUESSED_FRACTION * typical[:, None]
+    return survey
+
+
+def shot_columns(frame: pd.DataFrame) -> list[str]:
+    return [name for name in ("shot", "depth") if name in frame]
+
+
+def row_error(spec: Spec, rows: np.ndarray, cause: str, remedy: str) -> InputError:
+    others = f" (and in {counted(rows.sum() - 1, 'more row')})" if rows.sum() > 1 else ""
+    return InputError(cause + others, remedy, spec.table.name, f"line {spec.frame.index[rows][0]}")
+
+
+def check_layout(spec: Spec, survey: WaveSurvey) -> None:
+    """Refuse waves whose direction or mode nothing could tell."""
+    if (lost := ~survey.complete & (survey.label[survey.lead] > 0) & ~survey.complete[survey.lead]).any():
+        cause = "this shear wave has no horizontal slowness, and no P wave of its shot shows its direction"
+        remedy = (
+            "Add its P wave, or leave it out" if "shot" in spec.frame else "Add a column `shot` that ties it to one"
+        )
+        raise row_error(spec, lost, cause, remedy)
+    if spec.table.kind == "slownesses" and (unranked := survey.label == 3).any():
+        cause = f"with no polarization, {survey.mode[unranked][0]} could be either shear wave"
+        raise row_error(spec, unranked, cause, 'Label it S1 or S2, or use problem = "tti"')
+    if half := int((np.isfinite(survey.slowness[:, :2]).sum(1) == 1).sum()):
+        spec.warnings.append(
+            f"In {counted(half, 'row')} only one of p1 and p2 is given, and it is not used. "
+            "For a wave in the plane of a walkaway line, give the other as 0 with a generous error."
+        )
+    if "depth" in spec.frame and spec.frame["depth"].nunique() > 1:
+        spec.warnings.append("The rows come from several depths, but one rock is fitted to all. See --by depth.")
+
+
+def check_polarizations(spec: Spec, survey: WaveSurvey) -> None:
+    """In any rock, P is polarized roughly along its wave normal and a shear wave across it."""
+    rows = survey.polarized & (survey.complete | (survey.label > 0)) & np.isfinite(survey.normals).all(1)
+    if rows.sum() < 6:
+        return
+
+    def misfit(signs: tuple[int, int, int]) -> float:
+        angle = np.degrees(np.arccos(abs(np.vecdot(survey.normals, survey.polarization * signs))[rows].clip(0, 1)))
+        return float(np.where(survey.label[rows] == 0, angle, 90 - angle).mean())
+
+    given = misfit((1, 1, 1))
+    flipped = {"a1": misfit((-1, 1, 1)), "a2": misfit((1, -1, 1)), "a3": misfit((1, 1, -1))}
+    best = min(flipped, key=flipped.__getitem__)
+    cause = f"the polarizations miss the direction that their modes imply by {given:.0f} degrees on average"
+    if given > 15 and flipped[best] < 0.6 * given:
+        cause += f", but by {flipped[best]:.0f} with {best} reversed"
+        remedy = "Give slownesses and polarizations in one right-handed frame, with z down"
+        raise InputError(cause, remedy, spec.table.name, f"column {best}")
+    if given > 25:
+        spec.warnings.append(f"In this table {cause}. Check the modes and the orientation of the geophones.")
+
+
+def check_ranking(spec: Spec) -> None:
+    """Warn of laboratory directions in which the fast shear wave is clearly the slower."""
+    frame = spec.frame.assign(
+        line=spec.frame.index, error=spec.frame.get("sigma_velocity", 0.01 * spec.frame["velocity"])
+    )
+    pairs = frame[frame["mode"] == "S1"].merge(frame[frame["mode"] == "S2"], on=NORMAL, suffixes=("1", "2"))
+    swapped = pairs[pairs["velocity2"] - pairs["velocity1"] > 3 * np.hypot(pairs["error1"], pairs["error2"])]
+    if len(swapped):
+        lines = listed(sorted({*swapped["line1"], *swapped["line2"]}), 12)
+        spec.warnings.append(f"S1 is slower than S2 along the same wave normal at lines {lines}. Are they swapped?")
+
+
+def check_speeds(spec: Spec, vp: float, vs: float) -> None:
+    if vs > 0.9 * vp:
+        cause = f"its shear waves, at {spec.span(vs, 'km/s')}, are no slower than P at {spec.span(vp, 'km/s')}"
+        raise InputError(
+            cause.replace("no slower", "hardly slower" if vs < vp else "no slower"),
+            "Check the modes",
+            spec.table.name,
+            "column mode",
+        )
+    if not 0.05 < vp < 25:
+        spec.warnings.append(f"A P velocity of {spec.span(vp, 'km/s')} is that of no rock. Check the units.")
+
+
+def wave_facts(survey: WaveSurvey) -> dict[str, str]:
+    if survey.complete.all():
+        known = "all three components (scenario 1)"
+    elif not survey.complete.any():
+        known = "vertical components only (scenario 3)"
+    elif np.array_equal(survey.complete, survey.label == 0):
+        known = "horizontal components for P only (scenario 2)"
+    else:
+        known = f"horizontal components in {survey.complete.sum():,} rows, vertical ones in all"
+    return {"shots": f"{survey.shot.max() + 1:,}", "slownesses": known}
