@@ -50,14 +50,8 @@ class Spec(ABC):
     measured: ClassVar[Mapping[str, str]]  # each kind of table it takes, and the column that holds the measurement
     starts: int = 12  # of the search for modes
 
-    def __init__(
-        self, file: ModelFile, table: Table, name: str | None = None, *, checked: bool = True, split_by: str = ""
-    ) -> None:
-        """`name` is the model file's, for messages. Without `checked`, the measured values are taken on trust.
-
-        `split_by` names a column for each of whose values there will be a fit.
-        """
-        self.split_by = split_by
+    def __init__(self, file: ModelFile, table: Table, name: str | None = None, *, checked: bool = True) -> None:
+        """`name` is the model file's, for messages. Without `checked`, the measured values are taken on trust."""
         self.file: Any = file
         self.table, self.name = table, name
         self.notes, self.warnings = list(table.notes), list(table.warnings)

@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -20,21 +21,28 @@ PROBLEMS = ("layered", "tti", "stiffness")
 
 
 def load_spec(
-    path: str | Path,
-    data: str | Path | None = None,
-    *,
-    geometry_only: bool = False,
-    planned: bool = False,
-    keep: str = "",
+    path: str | Path, data: str | Path | None = None, *, geometry_only: bool = False, planned: bool = False
 ) -> Spec:
     """Read a model file, or a bare table. `data` replaces the model's table; the options are `make_spec`'s."""
     path = Path(path)
     if path.suffix.lower() != ".toml":
-        if data is not None:
-            raise InputError("a table was given in place of a model file, and another as data", "Give just one", path)
-        return _bare_table(read_table(path, keep=[keep] if keep else []), keep)
+        file, table = load_parts(path, data)
+        return spec_class(file.problem)(file, table)
     source = None if data is None else Path(data)
-    return make_spec(read_toml(path), source, path, geometry_only=geometry_only, planned=planned, keep=keep)
+    return make_spec(read_toml(path), source, path, geometry_only=geometry_only, planned=planned)
+
+
+def load_parts(path: Path, data: str | Path | None = None, keep: str = "") -> tuple[ModelFile, Table]:
+    """A model file, or the default for a bare table, and its table, not yet joined. `keep` names a further column."""
+    if path.suffix.lower() == ".toml":
+        file, source = _parsed(read_toml(path), None if data is None else Path(data), path)
+        return file, _read(file, source, path.parent, False, keep)
+    if data is not None:
+        raise InputError("a table was given in place of a model file, and another as data", "Give just one", path)
+    table = read_table(path, keep=[keep] if keep else [])
+    kind = next(kind for kind in map(spec_class, PROBLEMS) if table.kind in kind.measured)
+    note = f"With no model file, the {kind.problem} problem and its defaults are assumed."
+    return kind.File.parse({"problem": kind.problem}), replace(table, notes=(note, *table.notes))
 
 
 def make_spec(
@@ -44,28 +52,20 @@ def make_spec(
     *,
     geometry_only: bool = False,
     planned: bool = False,
-    keep: str = "",
 ) -> Spec:
     """Join a model file's contents with its table. Files that it names are relative to `path`.
 
     With `geometry_only` the table's measurements are not needed. With `planned` they may be missing altogether, if
-    the model has a `[truth]`. `keep` names a further column to retain.
+    the model has a `[truth]`.
     """
     name, folder = (str(path), path.parent) if path else (None, Path())
-    try:
-        kind = spec_class(document.get("problem"))
-        file = kind.File.parse(_plain(document))
-    except InputError as error:
-        raise InputError(error.cause, error.remedy, name, error.where) from None
-    if source is None:
-        if file.data.file is None:
-            raise InputError("no table is named", 'Add file = "..." under [data]', name, "key data.file")
-        source = folder / file.data.file
+    file, source = _parsed(document, source, path)
+    kind = spec_class(file.problem)
     if planned and file.truth:
-        table = _read(file, source, folder, True, keep)
+        table = _read(file, source, folder, True)
         if (column := kind.measured.get(table.kind)) not in table.frame or table.frame[column].isna().all():
             return kind(file, table, name, checked=False)
-    return kind(file, _read(file, source, folder, geometry_only, keep), name, checked=not geometry_only, split_by=keep)
+    return kind(file, _read(file, source, folder, geometry_only), name, checked=not geometry_only)
 
 
 def spec_class(problem: Any) -> type[Spec]:
@@ -83,7 +83,23 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"it is not valid TOML: {error}", remedy, path) from None
 
 
-def _read(file: ModelFile, source: Path | pd.DataFrame, folder: Path, geometry_only: bool, keep: str) -> Table:
+def _parsed(
+    document: Mapping[str, Any], source: Path | pd.DataFrame | None, path: Path | None
+) -> tuple[ModelFile, Path | pd.DataFrame]:
+    """A validated model file, and where its table is."""
+    name = str(path) if path else None
+    try:
+        file = spec_class(document.get("problem")).File.parse(_plain(document))
+    except InputError as error:
+        raise InputError(error.cause, error.remedy, name, error.where) from None
+    if source is not None:
+        return file, source
+    if file.data.file is None:
+        raise InputError("no table is named", 'Add file = "..." under [data]', name, "key data.file")
+    return file, (path.parent if path else Path()) / file.data.file
+
+
+def _read(file: ModelFile, source: Path | pd.DataFrame, folder: Path, geometry_only: bool, keep: str = "") -> Table:
     data = file.data
     return read_table(
         source,
@@ -96,13 +112,6 @@ def _read(file: ModelFile, source: Path | pd.DataFrame, folder: Path, geometry_o
         source_survey=folder / data.source_survey if data.source_survey else None,
         receiver_survey=folder / data.receiver_survey if data.receiver_survey else None,
     )
-
-
-def _bare_table(table: Table, keep: str) -> Spec:
-    kind = next(kind for kind in map(spec_class, PROBLEMS) if table.kind in kind.measured)
-    spec = kind(kind.File.parse({"problem": kind.problem}), table, split_by=keep)
-    spec.notes.insert(0, f"With no model file, the {kind.problem} problem and its defaults are assumed.")
-    return spec
 
 
 def _plain(value: Any) -> Any:

@@ -54,7 +54,7 @@ class TTISpec(Spec):
         for name, waves in (("vp0", {"P"}), ("vs0", {"SV", "SH"})):
             if waves & self.modes:
                 self.check_reach(name, self.velocity[self.frame["mode"].isin(waves)])
-        if "depth" in self.frame and (levels := self.frame["depth"].nunique()) > 1 and self.split_by != "depth":
+        if "depth" in self.frame and (levels := self.frame["depth"].nunique()) > 1:
             self.warnings.append(f"The rows come from {levels} depths, and are fitted as one rock. Try --by depth.")
         if self.given("azimuth") and not self.given("tilt") and priors.is_fixed(self.priors["azimuth"]):
             self.notes.append("The axis lies in the vertical plane of the given azimuth, and may dip to either side.")
