@@ -11,6 +11,7 @@ import pytensor
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pytensor.compile.mode import Mode
+from pytensor.graph.traversal import ancestors
 
 from bayesaniso.errors import InputError
 from bayesaniso.inference.compilation import compile_function
@@ -45,6 +46,13 @@ class Density:
     def likelihood(self) -> Callable[[Array], tuple]:
         """x to the log-likelihood and its gradient."""
         return self._compile([self._pointwise.sum()], gradient=True)
+
+    @cached_property
+    def top_prior(self) -> Callable[[Array], tuple]:
+        """x to the log-density of the priors that were stated outright, and do not follow from other parameters."""
+        free = self._model.free_RVs
+        top = [rv for rv in free if not set(ancestors(rv.owner.inputs)) & set(free)]
+        return self._compile([self._model.logp(top)])
 
     @cached_property
     def rows(self) -> Callable[[Array], tuple]:

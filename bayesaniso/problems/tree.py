@@ -26,6 +26,7 @@ def build_tree(
     draws, linearised, rows = posterior.draws, posterior.linearised, posterior.rows
     totals = {"log_prior": posterior.log_prior, "log_likelihood_total": rows.log_likelihood}
     totals["lp"] = posterior.log_prior + rows.log_likelihood
+    totals["log_prior_top"] = np.array([[density.top_prior(x)[0] for x in chain] for chain in draws.x])
     statistics = {key: getattr(linearised, key) for key in ("best", "svd_sd", "prior_share")}
     row_dims = ("row", "part")[: rows.residual.ndim]
     groups = {
