@@ -34,15 +34,26 @@ def linearise(mode: Mode) -> Linearised:
     density = mode.density
     linear = Linearisation(density, mode.x, central=True)
     slopes = value_slopes(density, mode.x, linear.free)
-    singular, vectors = singular_system(linear.design)
+    svd_sd, singular = error_bars(linear.design, slopes)
+    share = prior_shares(linear.precision(), linear.prior_precision(mode.x), slopes)
+    return Linearised(density.flat_values(mode.x), svd_sd, share, singular)
+
+
+def error_bars(design: Array, slopes: Array) -> tuple[Array, Array]:
+    """The `svd_sd` of the values whose derivatives are the rows of `slopes`, and the singular values."""
+    singular, vectors = singular_system(design)
     seen = singular > _RANK * singular.max(initial=0)
     along, size = slopes @ vectors.T, np.linalg.norm(slopes, axis=1)
     svd_sd = np.linalg.norm(along[:, seen] / singular[seen], axis=1)
     svd_sd[np.linalg.norm(along[:, ~seen], axis=1) > 1e-3 * size] = np.inf
-    response = np.linalg.solve(linear.precision(), slopes.T).T
+    return np.where(size > 0, svd_sd, np.nan), singular
+
+
+def prior_shares(precision: Array, prior_precision: Array, slopes: Array) -> Array:
+    """The `prior_share` of the same values."""
+    response = np.linalg.solve(precision, slopes.T).T
     with np.errstate(invalid="ignore"):
-        share = np.sum(response @ linear.prior_precision(mode.x) * response, 1) / np.sum(response * slopes, 1)
-    return Linearised(density.flat_values(mode.x), np.where(size > 0, svd_sd, np.nan), share, singular)
+        return np.sum(response @ prior_precision * response, 1) / np.sum(response * slopes, 1)
 
 
 def singular_system(design: Array) -> tuple[Array, Array]:
