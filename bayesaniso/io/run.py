@@ -75,8 +75,10 @@ def write_file(path: Path, contents: bytes | str) -> None:
 
 def add_to_run(folder: Path, name: str, contents: bytes | str) -> None:
     """Write a study's file into a run folder, as a part of that run."""
-    write_file(folder / name, contents)
+    if (folder / name).exists() and name not in _ours(folder):
+        raise InputError("it is not part of the run, and is never replaced", "Move or rename it", folder / name)
     write_file(folder / MANIFEST, "".join(f"{name}\n" for name in sorted(_ours(folder) | {name})))
+    write_file(folder / name, contents)
 
 
 def holds_files(folder: Path) -> bool:
