@@ -88,13 +88,13 @@ class Atlas:
         total, shares = _shares(np.array(values))
         return total, shares @ np.array(gradients)
 
-    def place(self, u: Array, rng: np.random.Generator) -> tuple[Array, int]:
-        """The point x that a draw u stands for, and the index of its mode."""
+    def place(self, u: Array, rng: np.random.Generator) -> Array:
+        """The point x that a draw u stands for."""
         k = 0
         if len(self.charts) > 1:
             shares = _shares(np.array([self._part(k, u)[0] for k in range(len(self.charts))]))[1]
             k = int(rng.choice(shares.size, p=shares))
-        return self.charts[k].point(u)[0], k
+        return self.charts[k].point(u)[0]
 
     def _part(self, k: int, u: Array) -> tuple[float, Array]:
         x, factor, log_jacobian = self.charts[k].point(u)

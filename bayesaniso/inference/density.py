@@ -35,7 +35,7 @@ class Density:
         self._shapes = [block.shape[1:] for block in blocks]
         self.size = sum(int(np.prod(shape)) for shape in self._shapes)
         self._example = np.concatenate([block[0].ravel() for block in blocks])
-        self.scales, self.frozen = self._mask(target.scales), self._mask(target.frozen)
+        self.scales, self.frozen, self.loose = map(self._mask, (target.scales, target.frozen, target.loose))
         terms = self._model.logp(self._model.free_RVs + self._model.potentials)
         self.prior = self._compile([terms], gradient=True)
         self.pool = self._possible(blocks)

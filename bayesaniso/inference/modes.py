@@ -44,10 +44,18 @@ class Mode:
         width = np.sqrt(np.einsum("ij,ji->i", slopes, np.linalg.solve(self.precision, slopes.T)))
         return np.where(width > 0, width, np.inf)
 
+    def is_near(self, values: Array, widths: float = 1.0) -> bool:
+        """Whether all reported values lie within so many linearised widths of this mode's."""
+        return bool(np.all(self.gaps(values) <= widths))
+
+    def gaps(self, values: Array) -> Array:
+        """How many linearised widths reported values (..., value) lie from this mode's."""
+        return abs(self.density.difference(values, self.density.flat_values(self.x))) / self.tolerance
+
     def includes(self, x: Array) -> bool:
         """Whether x is this mode again: the same earth, perhaps by a symmetry, or with no valley between."""
         density = self.density
-        if np.all(abs(density.difference(density.flat_values(x), density.flat_values(self.x))) <= self.tolerance):
+        if self.is_near(density.flat_values(x)):
             return True
         x = np.where(density.scales, self.x, x)
         heights = [density.posterior(self.x + t * (x - self.x))[0] for t in np.linspace(0, 1, 7)]
@@ -68,7 +76,7 @@ def find_modes(density: Density, rng: np.random.Generator, progress: Progress) -
     progress.stage("Searching for modes", len(starts) + 1)
     ends, anneal = [], density.target.anneal
     for start in starts:
-        ends.append(_climb(density, start, partial(_annealed if anneal else _exact, density), tolerance=0.02))
+        ends.append(climb(density, start, partial(_annealed if anneal else _exact, density), tolerance=0.02))
         progress.advance()
     scores = np.array([_profile(density, x) if anneal else density.posterior(x)[0] for x in ends])
     rough: list[Mode] = []
@@ -142,10 +150,10 @@ def _exact(density: Density, x: Array) -> Local:
     return lambda y: density.posterior(y)[0], linear.gradient(x)[1], linear.precision()
 
 
-def _climb(density: Density, x: Array, local: Callable[[Array], Local], tolerance: float) -> Array:
+def climb(density: Density, x: Array, local: Callable[[Array], Local], tolerance: float, steps: int = 60) -> Array:
     """Levenberg-Marquardt ascent, until a step gains less than `tolerance`."""
     free, damping = ~density.scales, 1.0
-    for _ in range(60):
+    for _ in range(steps):
         objective, gradient, curvature = local(x)
         height = objective(x)
         while True:
@@ -169,7 +177,7 @@ def _polish(density: Density, x: Array) -> Mode:
         linear = Linearisation(density, x)
         shift = linear.best_scales()
         gain = linear.evidence(shift) - linear.evidence(0 * shift)
-        x = _climb(density, linear.with_scales(shift), partial(_exact, density), tolerance=0.005)
+        x = climb(density, linear.with_scales(shift), partial(_exact, density), tolerance=0.005)
         if gain < 0.2:
             break
     return Mode(density, x)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bayesaniso.inference.charts import Atlas
 from bayesaniso.inference.density import Array, Density
 from bayesaniso.inference.linearised import Linearised, linearise
 from bayesaniso.inference.modes import find_modes
@@ -43,7 +42,7 @@ def infer(density: Density, budget: Budget, periods: Periods, seed: int, progres
     # BLAS threads would fight with the chains, and their number would change the rounding and so the draws.
     with threadpool_limits(1), np.errstate(all="ignore"):
         modes = find_modes(density, rng, progress)
-        draws = Sampling(Atlas(density, modes[:MOST_MODES]), budget, periods, rng, progress).run()
+        draws = Sampling(modes[:MOST_MODES], budget, periods, rng, progress).run()
         masses = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
         best = modes[np.bincount(draws.statistics["mode"].ravel()).argmax()]
         log_prior = np.array([[density.prior(x)[0] for x in chain] for chain in draws.x])

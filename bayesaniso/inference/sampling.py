@@ -10,14 +10,17 @@ import numpy as np
 from bayesaniso.inference.charts import Atlas, Whitened
 from bayesaniso.inference.density import Array
 from bayesaniso.inference.diagnostics import MAX_DIVERGENT, MIN_ESS, Convergence
+from bayesaniso.inference.mixture import Jumping
+from bayesaniso.inference.modes import Mode
 from bayesaniso.inference.nuts import Stretch, run_chains
 from bayesaniso.inference.progress import Progress
 
 _PILOT = Stretch(tune=80, draws=80, target_accept=0.8)
 _FIRST_DRAWS, _TUNE = 500, 120
+_THINNINGS = (6, 18, 54)
 _TARGET_ACCEPTS = (0.8, 0.9, 0.97, 0.995)
 
-Chains = list[dict[str, Array]]  # for each chain, its draws' u, x, mode and sampler statistics
+Chains = list[dict[str, Array]]  # for each chain, its draws' u, x and sampler statistics
 Periods = Callable[[Mapping[str, Array]], Mapping[str, float]]
 
 
@@ -39,15 +42,18 @@ class Draws:
     statistics: dict[str, Array]
     convergence: Convergence
     ending: str
+    method: str = "NUTS"
 
 
 class Sampling:
     """A pilot run to whiten on, then rounds that each continue the chains and whiten again."""
 
-    def __init__(self, atlas: Atlas, budget: Budget, periods: Periods, rng: np.random.Generator, progress: Progress):
-        self.atlas, self.budget, self.periods, self.rng, self.progress = atlas, budget, periods, rng, progress
-        self.space = Whitened(atlas, np.zeros(atlas.size), np.eye(atlas.size))
+    def __init__(
+        self, modes: list[Mode], budget: Budget, periods: Periods, rng: np.random.Generator, progress: Progress
+    ) -> None:
+        self.modes, self.budget, self.periods, self.rng, self.progress = modes, budget, periods, rng, progress
         self.deadline = time.monotonic() + 60 * budget.max_minutes
+        self._may_jump = bool(modes[0].density.loose.any())
         self.kept: Chains = []  # the best draws so far, for an interrupt
 
     def run(self) -> Draws:
@@ -59,8 +65,13 @@ class Sampling:
             return self._gather(self.kept, "interrupt")
 
     def _rounds(self) -> Draws:
-        starts = np.array([self._dispersed_start() for _ in range(self.budget.chains)])
-        latest, stop = self._advance(starts, _PILOT, "Pilot run", [])
+        if len(self.modes) > 1 and (draws := self._jumps()):
+            return draws
+        latest, stop = self._pilot(self.modes[:1], "Pilot run")
+        # Each further chart multiplies the cost, so it is kept for a mode that chains do not reach by themselves.
+        rivals = [mode for mode in self.modes[1:] if not _reached(mode, latest)]
+        if rivals and stop is None:
+            latest, stop = self._pilot([self.modes[0], *rivals], f"Pilot run on {len(rivals) + 1} modes")
         most = self.budget.draws or self.budget.max_draws
         count, caution, spent = self.budget.draws or min(_FIRST_DRAWS, most), 0, 0
         earlier: Chains = []
@@ -75,6 +86,11 @@ class Sampling:
             draws, spent = self._gather(latest, "draws"), spent + count
             if not draws.convergence.faults:
                 return replace(draws, ending="converged")
+            crawls = (
+                draws.convergence.ess[0] < 0.15 * draws.x[..., 0].size or draws.convergence.divergent > MAX_DIVERGENT
+            )
+            if crawls and (jumped := self._jumps()):
+                return jumped
             diverged = draws.convergence.divergent > MAX_DIVERGENT and caution + 1 < len(_TARGET_ACCEPTS)
             if diverged and (self.budget.draws or spent + count <= most):
                 earlier, caution = [], caution + 1  # those draws may be biased: begin again with shorter steps
@@ -85,6 +101,26 @@ class Sampling:
         if not self.kept:
             raise KeyboardInterrupt
         return self._gather(self.kept, stop)
+
+    def _jumps(self) -> Draws | None:
+        """Converged draws by independence Metropolis, if the target allows it and it works. It is tried once."""
+        count, most = self.budget.draws or _FIRST_DRAWS, self.budget.draws or self.budget.max_draws
+        if not self._may_jump or self.budget.chains * min(count, most) < 2 * MIN_ESS:
+            return None
+        self._may_jump, jumping = False, Jumping(self.modes, self.rng, self.progress)
+        for thinning in _THINNINGS:
+            draws = self._gather(jumping.advance(self.budget.chains, min(count, most), thinning), "converged")
+            if not draws.convergence.faults:
+                return replace(draws, method="independence Metropolis")
+            if time.monotonic() > self.deadline:
+                break
+        return None
+
+    def _pilot(self, modes: list[Mode], name: str) -> tuple[Chains, str | None]:
+        self.atlas = Atlas(modes[0].density, modes)
+        self.space = Whitened(self.atlas, np.zeros(self.atlas.size), np.eye(self.atlas.size))
+        starts = np.array([self._dispersed_start() for _ in range(self.budget.chains)])
+        return self._advance(starts, _PILOT, name, [])
 
     def _dispersed_start(self) -> Array:
         z, floor = 1.5 * self.rng.standard_normal(self.atlas.size), self.space(np.zeros(self.atlas.size))[0]
@@ -99,9 +135,7 @@ class Sampling:
         chains, stop = run_chains(self.space, starts, stretch, self.rng, deadline, self.progress)
         for chain in chains:
             chain["u"] = self.space.to_u(chain.pop("z"))
-            placed = [self.atlas.place(u, self.rng) for u in chain["u"]]
-            chain["x"] = np.reshape([x for x, _ in placed], (-1, self.atlas.density.size))
-            chain["mode"] = np.array([k for _, k in placed], int)
+            chain["x"] = np.reshape([self.atlas.place(u, self.rng) for u in chain["u"]], (-1, self.atlas.density.size))
         for old, new in zip(earlier, chains, strict=False):
             new.update({key: np.concatenate([old[key], new[key]]) for key in old})
         if stop is None or max(len(chain["x"]) for chain in chains) >= 20:
@@ -114,8 +148,17 @@ class Sampling:
         length = max(lengths, key=lambda n: n * sum(other >= n for other in lengths))
         whole = [chain for chain in chains if len(chain["x"]) >= length]
         arrays = {key: np.array([chain[key][:length] for chain in whole]) for key in whole[0] if key != "u"}
-        values = self.atlas.density.values(x := arrays.pop("x"))
+        values = self.modes[0].density.values(x := arrays.pop("x"))
+        flat = np.concatenate([draws.reshape(*x.shape[:2], -1) for draws in values.values()], axis=-1)
+        arrays["mode"] = np.argmin([np.log1p(mode.gaps(flat) ** 2).sum(-1) for mode in self.modes], axis=0)
         return Draws(x, values, arrays, Convergence.of(values, self.periods(values), arrays["diverging"]), ending)
+
+
+def _reached(mode: Mode, chains: Chains) -> bool:
+    """Whether most chains, and more than one, passed through a mode."""
+    widths = 0.5 + np.sqrt(2 * np.log(mode.tolerance.size))  # about what the largest of so many normal draws reaches
+    visits = sum(any(mode.is_near(mode.density.flat_values(x), widths) for x in chain["x"]) for chain in chains)
+    return visits > max(1, len(chains) / 2)
 
 
 def _more_draws(draws: Draws) -> int:

@@ -17,6 +17,8 @@ class Target:
         scales: Its free variables that only set the width of the noise or of a prior. Their joint maximum with the
             others is degenerate, so the search sets them by the Laplace evidence.
         frozen: Those of `scales` that then stay at that value and are not sampled.
+        loose: A few free variables, given which the rest is nearly Gaussian. Naming them lets a small model jump
+            between far parts of its posterior where NUTS would crawl.
         periods: The period of each reported variable that wraps round.
         nu: The degrees of freedom of Student-t noise.
         starts: How many starts the mode search takes.
@@ -30,6 +32,7 @@ class Target:
     reported: Sequence[str]
     scales: Sequence[str] = ()
     frozen: Sequence[str] = ()
+    loose: Sequence[str] = ()
     periods: Mapping[str, float] = field(default_factory=dict)
     nu: float | None = None
     starts: int = 12

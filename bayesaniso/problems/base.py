@@ -38,6 +38,7 @@ class Problem(ABC):
     """
 
     _Spec: ClassVar[type[Spec]]
+    _loose: ClassVar[list[str]] = []  # the quantities behind `Target.loose`
 
     def __init__(self, data: pd.DataFrame | str | Path, **keywords: Any) -> None:
         fields: Any = self._Spec.File.model_fields
@@ -147,7 +148,7 @@ class Problem(ABC):
             residual, scale = self._build()
 
         def free_behind(names: list[str]) -> list[str]:
-            behind = set(ancestors([model[name] for name in names if name in spec.priors]))
+            behind = set(ancestors([model[name] for name in names if name in model.named_vars]))
             return [rv.name for rv in model.free_RVs if rv in behind]
 
         return Target(
@@ -157,6 +158,7 @@ class Problem(ABC):
             reported=[name for name in spec.quantities if name in model.named_vars],
             scales=free_behind([name for name, quantity in spec.quantities.items() if quantity.scale]),
             frozen=free_behind(self._frozen()),
+            loose=free_behind(self._loose),
             periods={name: quantity.period for name, quantity in spec.quantities.items() if quantity.period},
             nu=spec.file.noise.nu if spec.file.noise.family == "student-t" else None,
             starts=spec.starts,

@@ -1,7 +1,7 @@
 """A tilted TI rock from slowness vectors (Grechka, Tsvankin and Contreras)."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,7 @@ class TTI(Problem):
 
     _Spec = TTISpec
     _spec: TTISpec
+    _loose: ClassVar = ["tilt", "azimuth"]
 
     def _build(self) -> tuple[Any, Any]:
         spec = self._spec

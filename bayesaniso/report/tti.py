@@ -1,7 +1,5 @@
 """The tti problem's verdict and figures. A figure's docstring is its caption."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -9,7 +7,7 @@ from matplotlib.figure import Figure
 
 from bayesaniso.elasticity.tensors import direction
 from bayesaniso.elasticity.tti import tti_velocity
-from bayesaniso.report.modes import separate_modes
+from bayesaniso.report.axes import angles, clusters, cone, mean_axis
 from bayesaniso.report.reading import Array, axis_label, shown, table_of
 from bayesaniso.report.style import BLUE, COLOURS, GREY, panels
 from bayesaniso.report.summary import estimate
@@ -25,10 +23,15 @@ def figures(tree: xr.DataTree) -> list:
 
 
 def findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
-    polar, azimuth = _angles(_normals(tree))
+    polar, azimuth = angles(_normals(tree))
     groups = {"polar angle": polar // 10, "azimuth": (azimuth + 15) % 360 // 30, "mode": table_of(tree)["mode"]}
     advice = "The rock may have a lower symmetry, or the overburden may vary laterally."
-    found = [_anisotropy(tree, table), _axis(tree, table), patterns(tree, groups, advice)]
+    anisotropy = _anisotropy(tree, table)
+    found = [
+        anisotropy,
+        _axis(tree, table, anisotropy.answer.startswith(("Yes", "This model"))),
+        patterns(tree, groups, advice),
+    ]
     if set(groups["mode"]) == {"P"} and table.loc["vs0", "sd"] > 0:
         answer = "P waves hardly feel vs0, so the data do not determine it, and it is marginalised. "
         if table.loc["vs0", "set_by"] != "prior":
@@ -43,7 +46,7 @@ def slowness_surface(tree: xr.DataTree) -> Figure:
     """The measured slownesses and the posterior's surface, with its 90 % band. Left: in the vertical plane of the
     axis, with the rows within 15° of that plane. Right: every row, as a phase velocity against its angle from the axis."""
     figure, (section, folded) = panels(1, 2, height=4.2)
-    table, axis, normals = table_of(tree), _mean_axis(_axes(tree)[separate_modes(tree)[0].draws]), _normals(tree)
+    table, axis, normals = table_of(tree), mean_axis(_axes(tree)[clusters(_axes(tree))[0]]), _normals(tree)
     slowness, bearing = table[["p1", "p2", "p3"]].to_numpy(), np.arctan2(axis[1], axis[0])
     along = np.array([np.cos(bearing), np.sin(bearing), 0])
     off_plane = abs(normals @ np.cross(along, [0, 0, 1]))
@@ -89,11 +92,11 @@ def symmetry_axis(tree: xr.DataTree) -> Figure:
     figure, _ = panels(1, 1, height=4.3)
     figure.clear()
     net, zoom = figure.add_subplot(1, 2, 1, projection="polar"), figure.add_subplot(1, 2, 2)
-    axes, modes = _axes(tree), separate_modes(tree)
+    groups = clusters(axes := _axes(tree))
     net.plot(*_on_stereonet(_normals(tree)), "+", ms=3, mew=0.5, color=GREY, alpha=0.6)
-    for mode, colour in zip(modes, COLOURS, strict=False):
-        text = f"weight {mode.weight:.1%}" if len(modes) > 1 else "posterior draws"
-        net.plot(*_on_stereonet(axes[mode.draws]), ".", ms=3, alpha=0.5, color=colour, label=text, clip_on=False)
+    for group, colour in zip(groups, COLOURS, strict=False):
+        text = f"weight {group.mean():.0%}" if len(groups) > 1 else "posterior draws"
+        net.plot(*_on_stereonet(axes[group]), ".", ms=3, alpha=0.5, color=colour, label=text, clip_on=False)
     net.set_theta_zero_location("N")
     net.set_theta_direction(-1)
     net.set_thetagrids([0, 90, 180, 270], ["x, 0°", "y, 90°", "180°", "270°"], fontsize=9)
@@ -101,7 +104,7 @@ def symmetry_axis(tree: xr.DataTree) -> Figure:
     net.set_ylim(0, 1)
     net.tick_params(axis="x", pad=8)
     figure.legend(loc="outside upper left", ncols=3, frameon=False, markerscale=3)
-    tilt, azimuth = (_flat(tree, name)[modes[0].draws] for name in ("tilt", "azimuth"))
+    tilt, azimuth = (_flat(tree, name)[groups[0]] for name in ("tilt", "azimuth"))
     period = tree["posterior"]["azimuth"].attrs["period"]
     centre = np.angle(np.exp(2j * np.pi * azimuth / period).mean()) * period / (2 * np.pi) % period
     turned = (azimuth - centre + period / 2) % period - period / 2
@@ -116,11 +119,9 @@ def symmetry_axis(tree: xr.DataTree) -> Figure:
 def thomsen_parameters(tree: xr.DataTree) -> Figure:
     """Draws of epsilon against delta, with the line on which a rock is elliptical, and against the tilt."""
     figure, (by_delta, by_tilt) = panels(1, 2, sharey=True)
-    for mode, colour in zip(separate_modes(tree), COLOURS, strict=False):
+    for group, colour in zip(clusters(_axes(tree)), COLOURS, strict=False):
         for axis, name in ((by_delta, "delta"), (by_tilt, "tilt")):
-            axis.plot(
-                _flat(tree, name)[mode.draws], _flat(tree, "epsilon")[mode.draws], ".", ms=2.5, alpha=0.35, color=colour
-            )
+            axis.plot(_flat(tree, name)[group], _flat(tree, "epsilon")[group], ".", ms=2.5, alpha=0.35, color=colour)
     by_delta.set(xlabel="delta", ylabel="epsilon", xlim=by_delta.get_xlim(), ylim=by_delta.get_ylim())
     by_delta.axline((0, 0), slope=1, color=GREY, lw=1)
     by_tilt.set(xlabel="tilt (°)")
@@ -132,7 +133,7 @@ def residuals(tree: xr.DataTree) -> Figure:
     symmetry than TI, or to lateral change in the overburden."""
     figure, axes = panels(1, 2, height=3.2, sharey=True)
     misfit = shown(tree, tree["residuals"]["residual"].values, "s/km")
-    for axis, angle, text in zip(axes, _angles(_normals(tree)), ("polar angle (°)", "azimuth (°)"), strict=True):
+    for axis, angle, text in zip(axes, angles(_normals(tree)), ("polar angle (°)", "azimuth (°)"), strict=True):
         for mode, rows in table_of(tree).groupby("mode").indices.items():
             axis.plot(angle[rows], misfit[rows], ".", ms=4, alpha=0.6, color=_MODES[str(mode)], label=mode)
         axis.axhline(0, color=GREY, lw=1)
@@ -171,30 +172,29 @@ def _anisotropy(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
     return Finding(question, f"No. An isotropic rock fits as well: {values}.")
 
 
-def _axis(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
-    question, axes, modes = "Where is the symmetry axis?", _axes(tree), separate_modes(tree)
-    tilt, azimuth = table.loc["tilt"], table.loc["azimuth"]
-    if (cone := _cone(axes)) < 1e-4:
-        return Finding(question, f"It is fixed, at a tilt of {estimate(tilt)} and an azimuth of {estimate(azimuth)}.")
-    groups = [(mode.weight, _mean_axis(axes[mode.draws]), _cone(axes[mode.draws])) for mode in modes]
-    if groups[0][2] > _UNDETERMINED or (len(modes) > 1 and _anisotropy(tree, table).answer.startswith("No")):
-        answer = f"The axis is undetermined: it takes a cone of {cone:.0f}° to hold 90 % of the draws. "
+def _axis(tree: xr.DataTree, table: pd.DataFrame, anisotropic: bool) -> Finding:
+    question, axes = "Where is the symmetry axis?", _axes(tree)
+    where = f"a tilt of {estimate(table.loc['tilt'])} and an azimuth of {estimate(table.loc['azimuth'])}"
+    if (spread := cone(axes)) < 1e-4:
+        return Finding(question, f"It is fixed, at {where}.")
+    groups = clusters(axes)
+    if cone(axes[groups[0]]) > _UNDETERMINED or (not anisotropic and (len(groups) > 1 or spread > _UNDETERMINED / 2)):
+        answer = f"The axis is undetermined: it takes a cone of {spread:.0f}° to hold 90 % of the draws. "
         return Finding(question, answer + "The rock is too nearly isotropic, or the directions too few.", "caution")
-    if len(modes) > 1:
-        each = (
-            f"tilt {_angles(a)[0]:.1f}°, azimuth {_angles(a)[1]:.1f}°, within {c:.1f}° (weight {w:.1%})"
-            for w, a, c in groups
+    if len(groups) > 1:
+        each = "; or ".join(
+            "tilt {:.0f}°, azimuth {:.0f}°".format(*angles(mean_axis(axes[group])))
+            + f", within {cone(axes[group]):.2g}° (weight {group.mean():.0%})"
+            for group in groups
         )
-        return Finding(question, f"{len(modes)} axes fit: {'; or '.join(each)}. More azimuths would decide.", "caution")
-    within = f"90 % of the draws lie within {cone:.2g}° of their mean."
-    if _angles(_mean_axis(axes))[0] < cone:
+        answer = f"{len(groups)} axes fit: {each}. The mean tilt and azimuth stand for none of them."
+        return Finding(question, f"{answer} More azimuths would decide.", "caution")
+    within = f"90 % of the draws lie within {spread:.2g}° of their mean."
+    if angles(mean_axis(axes))[0] < spread:
         return Finding(question, f"Vertical within its uncertainty, so its azimuth means nothing. {within}", "good")
-    either = " or the opposite, as the axis is horizontal within its uncertainty" * (
-        tree["posterior"]["azimuth"].attrs["period"] == 180
-    )
-    return Finding(
-        question, f"At a tilt of {estimate(tilt)} and an azimuth of {estimate(azimuth)}{either}. {within}", "good"
-    )
+    if tree["posterior"]["azimuth"].attrs["period"] == 180:
+        where += " or the opposite, as the axis is horizontal within its uncertainty"
+    return Finding(question, f"At {where}. {within}", "good")
 
 
 def _flat(tree: xr.DataTree, name: str) -> Array:
@@ -210,22 +210,8 @@ def _axes(tree: xr.DataTree) -> Array:
     return direction(np.radians(_flat(tree, "tilt")), np.radians(_flat(tree, "azimuth")))
 
 
-def _angles(vectors: Array) -> tuple[Any, Any]:
-    x, y, z = np.moveaxis(vectors, -1, 0)
-    return np.degrees(np.arctan2(np.hypot(x, y), z)), np.degrees(np.arctan2(y, x)) % 360
-
-
-def _mean_axis(axes: Array) -> Array:
-    mean = np.linalg.eigh(axes.T @ axes)[1][:, -1]
-    return mean if mean[2] >= 0 else -mean
-
-
-def _cone(axes: Array) -> float:
-    return float(np.degrees(np.arccos(min(np.quantile(abs(axes @ _mean_axis(axes)), 0.1), 1))))
-
-
 def _on_stereonet(vectors: Array) -> tuple[Array, Array]:
-    polar, azimuth = np.radians(_angles(vectors * np.where(vectors[:, 2:] < 0, -1, 1)))
+    polar, azimuth = np.radians(angles(vectors * np.where(vectors[:, 2:] < 0, -1, 1)))
     return azimuth, np.sqrt(2) * np.sin(polar / 2)
 
 
