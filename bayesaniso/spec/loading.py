@@ -63,7 +63,8 @@ def make_spec(
     kind = spec_class(file.problem)
     if planned and file.truth:
         table = _read(file, source, folder, True)
-        if (column := kind.measured.get(table.kind)) not in table.frame or table.frame[column].isna().all():
+        column = "a1" if table.kind == "waves" else kind.measured.get(table.kind)  # their slownesses are the geometry
+        if column not in table.frame or table.frame[column].isna().all():
             return kind(file, table, name, checked=False)
     return kind(file, _read(file, source, folder, geometry_only), name, checked=not geometry_only)
 
