@@ -73,22 +73,31 @@ def value_slopes(density: Density, x: Array, columns: Array) -> Array:
 def find_modes(density: Density, rng: np.random.Generator, progress: Progress) -> list[Mode]:
     """The distinct modes that are not negligible, the heaviest first."""
     starts = _starts(density, rng)
-    progress.stage("Searching for modes", len(starts) + 1)
+    if sketch := density.target.sketch():
+        found = [mode.x for mode in _rough_modes(Density(sketch), starts, progress, "Searching a sample of the rows")]
+        starts = [x for x in found if np.isfinite(density.posterior(x)[0])] or starts
+    rough = _rough_modes(density, starts, progress, "Searching for modes")
+    modes: list[Mode] = []
+    for mode in sorted((_polish(density, mode.x) for mode in rough), key=lambda mode: -mode.log_mass):
+        if not modes or (mode.log_mass - modes[0].log_mass > NEGLIGIBLE and not any(m.includes(mode.x) for m in modes)):
+            modes.append(mode)
+    progress.advance()
+    return modes
+
+
+def _rough_modes(density: Density, starts: list[Array], progress: Progress, stage: str) -> list[Mode]:
+    """The distinct ends of the climbs from the starts, less those far below the best."""
+    progress.stage(stage, len(starts) + 1)
     ends, anneal = [], density.target.anneal
     for start in starts:
         ends.append(climb(density, start, partial(_annealed if anneal else _exact, density), tolerance=0.02))
         progress.advance()
     scores = np.array([_profile(density, x) if anneal else density.posterior(x)[0] for x in ends])
     rough: list[Mode] = []
-    modes: list[Mode] = []
     for index in np.argsort(-scores, kind="stable"):
         if scores[index] > scores.max() - 20 and not any(mode.includes(ends[index]) for mode in rough):
             rough.append(Mode(density, ends[index]))
-    for mode in sorted((_polish(density, mode.x) for mode in rough), key=lambda mode: -mode.log_mass):
-        if not modes or (mode.log_mass - modes[0].log_mass > NEGLIGIBLE and not any(m.includes(mode.x) for m in modes)):
-            modes.append(mode)
-    progress.advance()
-    return modes
+    return rough
 
 
 def _starts(density: Density, rng: np.random.Generator) -> list[Array]:

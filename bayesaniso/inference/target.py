@@ -1,6 +1,6 @@
 """The contract between a problem and the inference."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -24,6 +24,7 @@ class Target:
         starts: How many starts the mode search takes.
         anneal: Whether the search may begin by least squares on the residuals. Where they are averages over latent
             variables they give the curvature but not the likelihood, and it climbs the model's own density instead.
+        sketch: Gives a cheaper target with the same free variables, or None. The search begins on that.
     """
 
     model: Any
@@ -37,3 +38,4 @@ class Target:
     nu: float | None = None
     starts: int = 12
     anneal: bool = True
+    sketch: Callable[[], "Target | None"] = lambda: None

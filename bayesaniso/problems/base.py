@@ -17,7 +17,7 @@ from pytensor.graph.traversal import ancestors
 
 from bayesaniso.errors import InputError
 from bayesaniso.inference.density import UNCOMPILED, Array, Density
-from bayesaniso.inference.posterior import infer
+from bayesaniso.inference.posterior import Posterior, infer
 from bayesaniso.inference.progress import Progress
 from bayesaniso.inference.target import Target
 from bayesaniso.io.display import in_user_units
@@ -26,6 +26,7 @@ from bayesaniso.problems.tree import build_tree
 from bayesaniso.result import Result
 from bayesaniso.spec.base import Spec
 from bayesaniso.spec.loading import load_spec, make_spec
+from bayesaniso.spec.sections import Sampler
 
 
 class Problem(ABC):
@@ -68,6 +69,10 @@ class Problem(ABC):
         """The scales that are set by their evidence and not sampled."""
         return []
 
+    def _sketch(self) -> Target | None:
+        """The target for a sample of the rows, where the search for modes would be slow on all of them."""
+        return None
+
     def _periods(self, values: Mapping[str, Array]) -> Mapping[str, float]:
         """The period of each angle, given its draws (chain, draw, ...)."""
         return self._target.periods
@@ -102,8 +107,7 @@ class Problem(ABC):
         if self._spec.is_planned:
             raise InputError("it holds no measurements to fit", "Add them, or simulate them", self._spec.table.name)
         with Progress(quiet) as progress:
-            density = self._density(progress)
-            posterior = infer(density, sampler, self._periods, sampler.seed, progress)
+            density, posterior = self._infer(sampler, progress)
         tree = build_tree(self._spec, sampler, density, posterior, self._periods(posterior.draws.values))
         tree.attrs["frozen"] = json.dumps(self._frozen())
         for name, group in self._groups(tree).items():
@@ -113,6 +117,10 @@ class Problem(ABC):
     def simulate(self, *, seed: int | None = None) -> pd.DataFrame:
         """Noisy data from the model's `[truth]` on this survey's geometry, as a table in the user's units."""
         return in_user_units(self._simulate_truth(seed), self._spec.column_units)
+
+    def _infer(self, sampler: Sampler, progress: Progress) -> tuple[Density, Posterior]:
+        density = self._density(progress)
+        return density, infer(density, sampler, self._periods, sampler.seed, progress)
 
     def _simulate_truth(self, seed: int | None) -> pd.DataFrame:
         rng = np.random.default_rng(self._spec.file.sampler.seed if seed is None else seed)
@@ -162,6 +170,7 @@ class Problem(ABC):
             periods={name: quantity.period for name, quantity in spec.quantities.items() if quantity.period},
             nu=spec.file.noise.nu if spec.file.noise.family == "student-t" else None,
             starts=spec.starts,
+            sketch=self._sketch,
         )
 
     def __repr__(self) -> str:
