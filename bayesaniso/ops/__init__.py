@@ -2,12 +2,14 @@
 
 from bayesaniso.ops.bent import layer_stiffness, section_traveltimes, volume_traveltimes, vti_traveltimes
 from bayesaniso.ops.flat import FlatTraveltimes, flat_traveltimes
+from bayesaniso.ops.grid import grid_traveltimes
 from bayesaniso.ops.stiffness import phase_velocities, stable_stiffness, wave_log_likelihood
 from bayesaniso.ops.ti import ti_phase_velocity
 
 __all__ = [
     "FlatTraveltimes",
     "flat_traveltimes",
+    "grid_traveltimes",
     "layer_stiffness",
     "phase_velocities",
     "section_traveltimes",

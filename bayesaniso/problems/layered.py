@@ -10,6 +10,7 @@ import xarray as xr
 from bayesaniso.errors import InputError
 from bayesaniso.inference.density import Array, Density
 from bayesaniso.inference.progress import Progress
+from bayesaniso.inference.target import Target
 from bayesaniso.io.text import listed
 from bayesaniso.problems import ti
 from bayesaniso.problems.base import Problem
@@ -21,6 +22,7 @@ from bayesaniso.problems.priors import noise, observe, parameter
 from bayesaniso.spec.layered import LayeredSpec
 
 _EARTHS_TRIED = 200
+_SKETCH_ROWS = 120  # for each layer, in the sample of the picks on which the search for modes begins
 _SAMPLED_SMOOTHNESS = 100  # with more layers than this, the prior's spread and length are set by their evidence
 
 
@@ -29,12 +31,27 @@ class Layered(Problem):
 
     _Spec = LayeredSpec
     _spec: LayeredSpec
+    _whole: LayeredSpec | None = None  # in a sketch, the spec with all the rows, on which the priors depend
 
     def _build(self) -> tuple[Any, Any]:
         spec, picks = self._spec, self._spec.picks
-        times = traveltimes(spec, media(spec) | interfaces(spec))
+        times = traveltimes(spec, media(whole := self._whole or spec) | interfaces(whole))
         scale = noise(spec, pm.Data("sigma_time", picks["sigma_time"], dims="row"))
         return observe(spec, "time", times + self._shifts(), scale, picks.time), scale
+
+    @property
+    def _loose(self) -> list[str]:  # type: ignore[override]
+        """A single free axis, which is anywhere if its layer proves nearly isotropic."""
+        return ["tilt", "azimuth"] if self._spec.media == ["tti"] else []
+
+    def _sketch(self) -> Target | None:
+        spec = self._spec
+        enough = _SKETCH_ROWS * max(4, len(spec.media) + sum(face.x.size for face in spec.faces) // 4)
+        if spec.kernel == "flat" or spec.file.noise.statics or len(spec.frame) < 2 * enough:
+            return None
+        sketch = self._of(spec.of_rows(np.sort(np.random.default_rng(0).permutation(len(spec.frame))[:enough])))
+        sketch._whole = spec
+        return sketch._target
 
     def _density(self, progress: Progress) -> Density:
         """The density, once some plausible earth is known to give every pick a ray."""

@@ -45,7 +45,7 @@ def figures(tree: xr.DataTree) -> list:
 
 def findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
     picks, advice = table_of(tree), "Try thinner layers, a lateral_order, or a delay or statics under [noise]."
-    groups = {side: _stations(tree, side)[0] for side in ("source", "receiver")}
+    groups = {side: stations(tree, side)[0] for side in ("source", "receiver")}
     groups["ray angle"] = tree["rays"]["angle"].values // 5
     groups |= {"mode": picks["mode"].to_numpy()} if len(modes_of(tree)) > 1 else {}
     rock = rock_findings(tree, table) if _is_rock(tree) else [_anisotropy(tree, table)]
@@ -156,7 +156,7 @@ def residuals(tree: xr.DataTree) -> Figure:
     shift, patches to lateral change, and a trend with angle to anisotropy that the model lacks."""
     figure, (by_pair, by_angle) = panels(1, 2, height=4)
     misfit, text = shown(tree, tree["residuals"]["residual"].values, "s"), axis_label(tree, "residual", "s")
-    (source, source_text), (receiver, receiver_text) = (_stations(tree, side) for side in ("source", "receiver"))
+    (source, source_text), (receiver, receiver_text) = (stations(tree, side) for side in ("source", "receiver"))
     if np.ptp(source) == 0 and (reflector := table_of(tree)["reflector"].to_numpy()).any():
         source, source_text = reflector, "reflector (one source)"
     pairs = pd.Series(misfit).groupby([source, receiver]).mean()
@@ -200,7 +200,7 @@ def _edges(tree: xr.DataTree) -> Array:
     return shown(tree, np.append(tree["layers"]["top"], tree["layers"]["base"][-1]), "km")
 
 
-def _stations(tree: xr.DataTree, side: str) -> tuple[Array, str]:
+def stations(tree: xr.DataTree, side: str) -> tuple[Array, str]:
     """Each pick's source or receiver by the coordinate along which they spread most, and that coordinate's label."""
     table, along = table_of(tree), tree["rays"][f"{side}_x"].values
     if side == "source" and is_areal(tree):

@@ -53,9 +53,9 @@ def interface_findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
     found.append(_layers_needed(tree, moves, reflectors))
     if "barely_traced" in tree["rays"] and len(lines := table_of(tree).index[tree["rays"]["barely_traced"].values]):
         answer = (
-            f"Only just. For {counted(len(lines), 'pick')}, at line {listed(list(lines), 8)}, no ray is found in earths "
-            "next to these. Such earths get no mass, so those picks bound the interfaces by existing at all. Check "
-            "their reflector and whether they are diffractions, and fit again without them."
+            f"Only just. For {counted(len(lines), 'pick')}, at line {listed(list(lines), 8)}, no ray is found in "
+            "earths next to these. Such earths get no mass, so those picks bound the interfaces by existing at all. "
+            "Check their reflector and whether they are diffractions, and fit again without them."
         )
         found.append(Finding("Has every pick a ray?", answer, "caution"))
     return found

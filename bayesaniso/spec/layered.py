@@ -1,6 +1,7 @@
 """The layered problem: traveltimes through a stack of layers."""
 
 from collections import Counter
+from copy import copy
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -51,6 +52,7 @@ class LayeredSpec(Spec):
         self.media, self.modes = self._media(), set(self.frame["mode"])
         self.family = max(self.media, key=_FAMILIES.index)
         self.picks = Picks(self.frame, self._turning_depths())
+        self.centre = np.array([self.picks[f"receiver_{axis}"].mean() for axis in "xy"])  # of the lateral factor
         self._check_geometry()
         self._check_modes()
         self.kernel = self._kernel()
@@ -58,6 +60,8 @@ class LayeredSpec(Spec):
         self.starts = 8 if self.interfaces.size < 50 else 2
         if (free_axes := self.made_of("tti").sum()) > 0:  # each has a false optimum, at right angles to the true one
             self.starts = min(12 + 12 * free_axes, 60)
+        elif self.kernel == "section":  # an interface can settle on the wrong contrast
+            self.starts = 24
         declare_media(self)
         declare_lateral(self)
         declare_interfaces(self, self.faces)
@@ -82,10 +86,12 @@ class LayeredSpec(Spec):
             and not self.made_of(*UPRIGHT).all()
         )
 
-    @property
-    def centre(self) -> np.ndarray:
-        """The x and y (km) at which the lateral factor is 1."""
-        return np.array([self.picks["receiver_x"].mean(), self.picks["receiver_y"].mean()])
+    def of_rows(self, rows: np.ndarray) -> "LayeredSpec":
+        """This very model, down to its centre, with only some of its picks."""
+        part = copy(self)
+        part.table = replace(self.table, frame=self.frame.iloc[rows])
+        part.picks = Picks(part.frame, self.picks.turn[rows])
+        return part
 
     def positions(self, side: str) -> np.ndarray:
         """Each pick's `source` or `receiver` (km), with x and y measured from the centre."""

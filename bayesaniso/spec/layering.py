@@ -82,7 +82,7 @@ def _from_sensors(spec: Spec) -> Layering:
         return Layering(interfaces=[])
     top, base = min(depths[0] for depths in wells), max(depths[-1] for depths in wells)
     spacing = min(np.median(np.diff(depths)) for depths in wells)
-    thickness = _round_up(max(2 * spacing, (base - top) / _MOST_DEFAULT_LAYERS))
+    thickness = round_up(max(2 * spacing, (base - top) / _MOST_DEFAULT_LAYERS))
     first, last = math.floor(top / thickness + 1e-6), math.ceil(base / thickness - 1e-6)
     spec.notes.append(
         f"No layers are given, so they are {thickness:g} {spec.units['length']} thick across the sensors."
@@ -97,6 +97,6 @@ def _well(spec: Spec, side: str) -> NDArray[np.float64]:
     return depths if np.ptp(depths) > 0.2 * across else depths[:0]
 
 
-def _round_up(length: float) -> float:
+def round_up(length: float) -> float:
     decade = 10.0 ** math.floor(math.log10(length))
     return next(float(f"{step * decade:.3g}") for step in (1, 2, 2.5, 5, 10) if step * decade >= length * (1 - 1e-6))

@@ -41,7 +41,7 @@ def chord_of(points: Array, j: int) -> Vector:
 def bend(earth: Earth, mode: int, ray: Ray, legs: int, run: int) -> float:
     """Move the ray to the least time, and return that; NaN if it is not found. Leg `run` is a head wave's, or -1."""
     put(ray.step, legs, (0.0, 0.0, 0.0))
-    least, taken, settled = np.inf, 0.0, 0.1 * SETTLED if earth.lateral.shape[1] else SETTLED
+    least, taken, settled = np.inf, 0.0, 0.25 * SETTLED if earth.lateral.shape[1] else SETTLED
     reversals = 0
     for _ in range(200):
         if taken and not _time(earth, mode, ray, legs) <= least * (1 + 1e-13):
