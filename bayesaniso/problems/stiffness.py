@@ -143,10 +143,7 @@ class Stiffness(Problem):
             groups["least_squares"] = analysis.classical(spec, mean["cij"])
         if "log_likelihood" in tree.children:
             (terms,) = tree["log_likelihood"].data_vars.values()
-            found = groups["influence"] = analysis.influence(posterior["cij"], terms)
-            if (decisive := found["decisive"].values).any():
-                left_out = decisive if spec.survey is None else decisive[spec.survey.shot]
-                found["cij_without"] = "ij", self._best_fit_without(left_out), posterior["cij"].attrs
+            groups["influence"] = analysis.influence(posterior["cij"], terms, self._best_fit_without)
         return groups
 
     def _waves(self, survey: WaveSurvey, mean: Mapping[str, Array]) -> xr.Dataset:
@@ -163,8 +160,9 @@ class Stiffness(Problem):
         }
         return xr.Dataset(variables)
 
-    def _best_fit_without(self, rows: np.ndarray) -> Array:
-        """The stiffness at the mode of the other rows, under the same priors; NaN if they make no survey."""
+    def _best_fit_without(self, marked: np.ndarray) -> Array:
+        """The stiffness at the mode of the other rows or shots, under the same priors; NaN if they make no survey."""
+        rows = marked if self._spec.survey is None else marked[self._spec.survey.shot]
         try:
             density = Density(self._of(self._spec.with_frame(self._spec.frame[~rows]))._target)
             with Progress(True) as progress, np.errstate(all="ignore"):

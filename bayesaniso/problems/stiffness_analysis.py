@@ -1,5 +1,6 @@
 """What is worked out from the draws of a stiffness, each a group of the result's tree."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,8 @@ _PARAMETERS = {"ti": (thomsen_parameters, THOMSEN), "orthorhombic": (tsvankin_pa
 _SAMPLE = ("chain", "draw")
 
 # The answer hangs on a few rows if resampling them would move a stiffness by this many posterior standard deviations
-# (1 is usual), or if leaving out one would move it by this many.
-_RESAMPLED, _SINGLE = 1.7, 1.3
+# (1 is usual), or if leaving out one would move it by this many; and if a fit without them confirms it.
+_RESAMPLED, _SINGLE, _CONFIRMED = 1.7, 1.3, 1.5
 _MOST_NAMED, _LEAST_SHIFT = 12, 0.25
 
 
@@ -83,22 +84,27 @@ def classical(spec: StiffnessSpec, mean: Array) -> xr.Dataset:
     )
 
 
-def influence(cij: xr.DataArray, log_likelihood: xr.DataArray) -> xr.Dataset:
+def influence(cij: xr.DataArray, log_likelihood: xr.DataArray, refit: Callable[[np.ndarray], Array]) -> xr.Dataset:
     """What leaving out each row (or shot) would do to each stiffness, to first order.
 
     The derivative of a posterior mean by a row's weight is its covariance with that row's log-likelihood (Giordano
-    and Broderick's infinitesimal jackknife), so this needs no refit.
+    and Broderick's infinitesimal jackknife), so this needs no refit. Only when a few rows seem decisive is `refit`
+    asked for the stiffness without them.
     """
     draws = cij.sel(draw=log_likelihood["draw"]).values.reshape(-1, 21)
     terms = log_likelihood.values.reshape(len(draws), -1).astype(float)
     moving = draws.std(0) > 1e-10 * abs(draws).max()
     scaled = (draws - draws.mean(0)) / np.where(moving, draws.std(0), np.inf)
     shift, widening = (-(terms - terms.mean(0)).T @ moment / len(draws) for moment in (scaled, scaled**2))
-    unit = log_likelihood.dims[-1]
+    unit, decisive = log_likelihood.dims[-1], _decisive(shift) & (len(draws) >= 200)
+    without = refit(decisive) if decisive.any() else np.full(21, np.nan)
+    if (abs(without - draws.mean(0)) < _CONFIRMED * draws.std(0))[moving].all():
+        decisive[:] = False
     variables = {
         "shift": ((unit, "ij"), shift, {"long_name": "change of the mean, in posterior standard deviations"}),
         "share": ((unit, "ij"), widening, {"long_name": "share of the posterior precision"}),
-        "decisive": (unit, _decisive(shift) if len(draws) >= 200 else np.zeros(len(shift), bool)),
+        "decisive": (unit, decisive),
+        "cij_without": ("ij", without, {"units": STIFFNESS}),
     }
     return xr.Dataset(variables, {"ij": list(CIJ_NAMES)})
 

@@ -16,6 +16,7 @@ from bayesaniso.report.verdict import Finding
 
 TITLE = "Elastic stiffness tensor"
 _REJECTED = 0.01  # a symmetry with less chance than this is ruled out
+_BLIND = 0.15  # data that could hide this distance from a symmetry say little for it
 _SOLE_SHARE = 0.6  # of a stiffness's precision: a row that supplies more cannot be checked by the others
 _NAMES = {"ti": "TI"}
 _AXES = {
@@ -156,6 +157,8 @@ def _symmetry(tree: xr.DataTree) -> list[Finding]:
     if simplest != assumed:
         bound = np.quantile(group["distance"].sel(symmetry=simplest), 0.95)
         answer += f" Any departure from it is within the noise, which could hide one of up to {100 * bound:.2g} %."
+        if bound > _BLIND:
+            return [Finding(question, f"They can hardly tell. The simplest that fits: {answer}", "caution")]
     elif assumed != "triclinic":
         answer += " A lower symmetry was not tried; fit one, and compare the runs."
     return [Finding(question, answer)]

@@ -73,7 +73,7 @@ class StiffnessSpec(Spec):
         self.modes = self.frame["mode"].to_numpy(str)
         self.survey: WaveSurvey | None = None
         if self.table.kind == "velocities":
-            self.normals = self.frame[data.NORMAL].to_numpy(float)
+            self.normals = data.unit_vectors(self.frame, data.NORMAL)
             self.apparent = self.frame.reindex(columns=["velocity"])["velocity"].to_numpy(float)
         else:
             self.survey = data.wave_survey(self.frame, relative=not self.given("noise_sigma"))
@@ -101,6 +101,10 @@ class StiffnessSpec(Spec):
     def gigapascals(self) -> float:
         """The stiffness in GPa of 1 km²/s²."""
         return float(self.file.earth.density) / 1000
+
+    @property
+    def is_planned(self) -> bool:
+        return super().is_planned or (self.table.kind == "waves" and bool(self.frame["a1"].isna().any()))
 
     def _resolve_symmetry(self) -> None:
         earth = self.file.earth

@@ -17,6 +17,11 @@ def states_slowness_errors(frame: pd.DataFrame) -> bool:
     return "sigma_p" in frame or "sigma_p3" in frame
 
 
+def unit_vectors(frame: pd.DataFrame, columns: list[str]) -> np.ndarray:
+    """Rounded, since saving a table changes their last digit, and a refit of it must give the same draws."""
+    return frame.reindex(columns=columns).to_numpy(float).round(9)
+
+
 def wave_survey(frame: pd.DataFrame, *, relative: bool) -> WaveSurvey:
     """A table of waves or slownesses. Errors that it lacks are `relative` to each kind of wave, or else alike."""
     sigma = frame.reindex(columns=["sigma_p"] * 3 if "sigma_p" in frame else [f"sigma_{p}" for p in SLOWNESS])
@@ -24,7 +29,7 @@ def wave_survey(frame: pd.DataFrame, *, relative: bool) -> WaveSurvey:
     shot = frame.groupby(shot_columns(frame), sort=False).ngroup() if "shot" in frame else np.arange(len(frame))
     survey = WaveSurvey(
         frame[SLOWNESS].to_numpy(float),
-        frame.reindex(columns=POLARIZATION).to_numpy(float),
+        unit_vectors(frame, POLARIZATION),
         sigma.to_numpy(float, copy=True),
         np.radians(angle),
         frame["mode"].to_numpy(str),
