@@ -17,7 +17,7 @@ from bayesaniso.spec.base import Spec
 from bayesaniso.spec.sections import ModelFile
 
 # A problem is the modules of its name in spec/, problems/ and report/. The first to take a kind of table is its default.
-PROBLEMS = ("layered", "tti", "stiffness")
+PROBLEMS = ("layered", "tti", "stiffness", "grid")
 
 
 def load_spec(
@@ -90,7 +90,7 @@ def _parsed(
     """A validated model file, and where its table is."""
     name = str(path) if path else None
     try:
-        file = spec_class(document.get("problem")).File.parse(_plain(document))
+        file = spec_class(document.get("problem")).File.parse(plain(document))
     except InputError as error:
         raise InputError(error.cause, error.remedy, name, error.where) from None
     if source is not None:
@@ -115,12 +115,12 @@ def _read(file: ModelFile, source: Path | pd.DataFrame, folder: Path, geometry_o
     )
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """Keywords from Python as the plain values that TOML gives."""
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items() if item is not None}
+        return {key: plain(item) for key, item in value.items() if item is not None}
     if isinstance(value, np.ndarray | np.generic | pd.Series):
         return value.tolist()
     if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return str(value) if isinstance(value, Path) else value
