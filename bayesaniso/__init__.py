@@ -15,13 +15,20 @@ if TYPE_CHECKING:
     from bayesaniso.errors import InputError as InputError
     from bayesaniso.problems.base import Problem as Problem
     from bayesaniso.problems.base import load as load
+    from bayesaniso.problems.grid import Grid as Grid
     from bayesaniso.problems.layered import Layered as Layered
     from bayesaniso.problems.stiffness import Stiffness as Stiffness
     from bayesaniso.problems.tti import TTI as TTI
     from bayesaniso.result import Result as Result
     from bayesaniso.result import open_result as open_result
+    from bayesaniso.studies.calibration import calibrate as calibrate
+    from bayesaniso.studies.comparison import compare as compare
+    from bayesaniso.studies.design import design as design
+    from bayesaniso.studies.levels import fit_by as fit_by
+    from bayesaniso.studies.sensitivity import sensitivity as sensitivity
 
 _HOMES = {
+    "Grid": "problems.grid",
     "InputError": "errors",
     "Layered": "problems.layered",
     "Problem": "problems.base",
@@ -30,6 +37,11 @@ _HOMES = {
     "TTI": "problems.tti",
     "load": "problems.base",
     "open_result": "result",
+    "calibrate": "studies.calibration",
+    "compare": "studies.comparison",
+    "design": "studies.design",
+    "fit_by": "studies.levels",
+    "sensitivity": "studies.sensitivity",
 }
 __all__ = list(_HOMES)
 

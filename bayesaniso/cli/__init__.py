@@ -7,12 +7,14 @@ from typing import Annotated
 
 import typer
 
-from bayesaniso.cli import export, fitting, models, slowness
+from bayesaniso.cli import export, fitting, models, slowness, studies
 from bayesaniso.cli.messages import BAD_INPUT, INTERRUPTED, say
 from bayesaniso.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (fitting.fit, fitting.demo, models.check, models.simulate, slowness.slowness, export.export):
+    app.command()(command)
+for command in (studies.sensitivity, studies.compare, studies.calibrate, studies.design):
     app.command()(command)
 
 

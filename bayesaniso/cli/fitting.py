@@ -18,6 +18,7 @@ from bayesaniso.cli.messages import (
     say,
     say_verdict,
 )
+from bayesaniso.cli.studies import Scheduler, Workers, fit_levels
 from bayesaniso.errors import InputError
 
 if TYPE_CHECKING:
@@ -37,8 +38,20 @@ def fit(
     force: Force = False,
     sonic: Annotated[Path | None, typer.Option(help="A LAS sonic log to draw over the layers' velocities.")] = None,
     sonic_curve: Annotated[str | None, typer.Option(help="Its curve. [default: DT or the like]")] = None,
+    by: Annotated[str | None, typer.Option(help="One fit for each value of this column, such as depth.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Sample the posterior of a model, and write a run folder with its report."""
+    if by is not None:
+        if sonic:
+            raise InputError("--sonic draws over one fit, and --by makes many", "Leave out one of them")
+        options = {"data": data, "seed": seed, "draws": draws, "chains": chains}
+        fit_levels(model, by, out, force, quiet, workers=workers, scheduler=scheduler, **options)
+        return
+    if workers is not None or scheduler:
+        raise InputError("--workers and --scheduler share out the fits of --by", "Add --by COLUMN, or leave them out")
+
     from bayesaniso.io.las import sonic_group
     from bayesaniso.io.run import check_output
     from bayesaniso.spec.loading import load_spec

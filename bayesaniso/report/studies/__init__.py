@@ -1,0 +1,1 @@
+"""The studies' verdicts and figures, drawn from their tables alone. A figure's docstring is its caption."""

@@ -1,0 +1,129 @@
+"""Many independent fits: in this process or on a cluster, each kept on disk as it ends so that a study can resume."""
+
+import hashlib
+import io
+import re
+import shutil
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bayesaniso.errors import InputError
+from bayesaniso.inference.nuts import available_cores
+from bayesaniso.inference.progress import Progress
+from bayesaniso.io.run import tree_bytes, write_file
+from bayesaniso.io.text import counted, safe_folder_name
+from bayesaniso.problems.base import Problem, problem_of
+from bayesaniso.result import Result
+from bayesaniso.spec.base import Spec
+from bayesaniso.studies.cluster import Outcome, attempt, on_cluster
+
+_OURS = re.compile(r".*\.[0-9a-f]{16}\.(nc|json)")
+
+
+@dataclass(frozen=True)
+class Task:
+    """`item` is the job's argument. `name` and a digest of all that decides the outcome name its file."""
+
+    item: Any
+    name: object
+    digest: str
+    suffix: str
+
+    @property
+    def file(self) -> str:
+        return f"{safe_folder_name(self.name)}.{self.digest}.{self.suffix}"
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Where tasks run, and where their outcomes are kept. See `calibrate` for the fields."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+    checkpoint: str | Path | None = None
+    quiet: bool = False
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and (self.workers < 1 or self.scheduler):
+            cause = "a scheduler has its own workers" if self.scheduler else f"{self.workers} workers can do nothing"
+            raise InputError(cause, "Give at least 1 local worker, or a scheduler, or neither")
+        if (self.scheduler or (self.workers or 1) > 1) and not find_spec("distributed"):
+            raise InputError("several workers need Dask", "Install it: pip install 'bayesaniso[dask]'")
+
+    def run(self, job: Callable[[Any], bytes], tasks: list[Task]) -> list[Outcome]:
+        """The outcome of each task, in their order."""
+        folder = Path(self.checkpoint) if self.checkpoint else None
+        kept = {place: folder / task.file for place, task in enumerate(tasks)} if folder else {}
+        outcomes: dict[int, Outcome] = {place: path.read_bytes() for place, path in kept.items() if path.is_file()}
+        left = [place for place in range(len(tasks)) if place not in outcomes]
+        with Progress(self.quiet) as progress:
+            earlier = f" ({len(outcomes):,} more are kept from before)" * bool(outcomes)
+            progress.stage(f"Running {counted(len(left), 'fit')}{earlier}", len(left))
+            with closing(self._outcomes(job, [tasks[place].item for place in left], progress)) as finished:
+                for index, outcome in finished:
+                    outcomes[left[index]] = outcome
+                    if kept and isinstance(outcome, bytes):
+                        write_file(kept[left[index]], outcome)
+                    progress.advance()
+        return [outcomes[place] for place in range(len(tasks))]
+
+    def fit(self, specs: Mapping[Any, Spec], **options: int | None) -> dict[Any, Result | str]:
+        """Each spec's result, or why there is none."""
+        tasks = [Task(place, name, digest(spec, options), "nc") for place, (name, spec) in enumerate(specs.items())]
+        outcomes = self.run(_Fits(list(specs.values()), options), tasks)
+        return {name: _opened(o) if isinstance(o, bytes) else o for name, o in zip(specs, outcomes, strict=True)}
+
+    def _outcomes(self, job: Callable[[Any], bytes], items: list, progress: Progress) -> Any:
+        workers = min(self.workers or (available_cores() if find_spec("distributed") else 1), len(items))
+        if workers > 1 or (self.scheduler and items):
+            return on_cluster(job, items, workers, self.scheduler, lambda text: progress.stage(text, len(items)))
+        return ((place, attempt(job, item)) for place, item in enumerate(items))
+
+
+@dataclass(frozen=True)
+class _Fits:
+    specs: list[Spec]
+    options: Mapping[str, int | None]
+
+    def __call__(self, place: int) -> bytes:
+        return tree_bytes(whole_fit(problem_of(self.specs[place]), **self.options).tree)
+
+
+def whole_fit(problem: Problem, **options: int | None) -> Result:
+    """A fit that passes an interrupt on, since the study must stop and a part of a fit must not be kept as one."""
+    result = problem.fit(quiet=True, **options)
+    if result.tree.attrs["ending"] == "interrupt":
+        raise KeyboardInterrupt
+    return result
+
+
+def digest(spec: Spec, *settings: object) -> str:
+    """A fingerprint of a model, its data and some settings."""
+    described = repr((version("bayesaniso"), spec.to_document(), list(spec.frame), settings))
+    return hashlib.sha256(described.encode() + pd.util.hash_pandas_object(spec.frame).values.tobytes()).hexdigest()[:16]
+
+
+def kept_in(checkpoint: Path) -> Iterator[Path]:
+    return (path for path in checkpoint.glob("*") if _OURS.fullmatch(path.name))
+
+
+def discard(checkpoint: Path) -> None:
+    """Remove the outcomes from a checkpoint folder, and the folder unless it holds anything else."""
+    with suppress(OSError):
+        for path in list(kept_in(checkpoint)):
+            path.unlink()
+        for scratch in checkpoint.glob(".partial-*"):
+            shutil.rmtree(scratch)
+        checkpoint.rmdir()
+
+
+def _opened(contents: bytes) -> Result:
+    return Result(xr.load_datatree(io.BytesIO(contents), engine="h5netcdf", decode_timedelta=False))

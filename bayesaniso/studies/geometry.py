@@ -1,0 +1,50 @@
+"""Smaller surveys within a survey: its rows up to some aperture, or within some sector of azimuths."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesaniso.inference.density import Array
+
+Subsets = dict[float, NDArray[np.bool_]]  # by an angle in degrees, the rows within it
+
+_STEPS = 8
+_ONE_LINE = 0.02  # the mean square sine of the azimuths about a line, below which they are that line
+
+
+def directions(spec: Any) -> Array:
+    """Each row's direction (row, 3), not normalised: its wave normal, or its straight ray, unfolded at a reflector."""
+    if hasattr(spec, "picks"):
+        across = [spec.picks[f"receiver_{axis}"] - spec.picks[f"source_{axis}"] for axis in "xy"]
+        return np.column_stack([*across, spec.picks.drop])
+    return spec.normals if hasattr(spec, "normals") else spec.frame.reindex(columns=["p1", "p2", "p3"]).to_numpy(float)
+
+
+def apertures(rays: Array) -> tuple[str, Subsets]:
+    """The axis that the survey's rays come nearest, as in a VSP or between wells, and the rows ever further from it."""
+    polar = np.degrees(np.arctan2(np.hypot(rays[:, 0], rays[:, 1]), abs(rays[:, 2])))
+    if not np.isfinite(polar).all():
+        return "vertical", {}
+    return ("vertical", _nested(polar)) if polar.min() <= 90 - polar.max() + 1 else ("horizontal", _nested(90 - polar))
+
+
+def sectors(rays: Array) -> Subsets:
+    """The rows within ever wider sectors of azimuth; none for a survey along one line. Steep rows lie in them all."""
+    flat = rays[:, 0] + 1j * rays[:, 1]
+    aimed = abs(flat) > 0.05 * np.linalg.norm(rays, axis=1)
+    if (
+        not np.isfinite(rays).all()
+        or not aimed.any()
+        or abs(np.exp(2j * np.angle(flat[aimed])).mean()) > 1 - 2 * _ONE_LINE
+    ):
+        return {}
+    azimuths = np.sort(np.degrees(np.angle(flat[aimed])) % 360)
+    gaps = np.diff(azimuths, prepend=azimuths[-1] - 360)
+    return _nested(np.where(aimed, (np.degrees(np.angle(flat)) % 360 - azimuths[gaps.round(6).argmax()]) % 360, 0))
+
+
+def _nested(angles: Array) -> Subsets:
+    limits = np.linspace(angles.min(), angles.max(), _STEPS + 1)[1:]
+    subsets = {round(float(angles[rows].max()), 1): rows for rows in (angles <= limit + 1e-6 for limit in limits)}
+    return subsets if len(subsets) > 1 else {}
