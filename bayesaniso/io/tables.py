@@ -1,5 +1,6 @@
 """Data tables: read as people save them, into one form; and written back."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -100,13 +101,22 @@ def write_table(frame: pd.DataFrame, units: Mapping[str, str], file: Path | Text
     """Write a frame like `Table.frame` as CSV, converting each column that `units` names to that unit."""
     columns = {}
     for name, values in frame.items():
+        size = 1.0
         if name in QUANTITY and name in units:
-            name, values = f"{name} ({units[name]})", values / factor(units[name], QUANTITY[name])
+            name, size = f"{name} ({units[name]})", factor(units[name], QUANTITY[name])
         codes, distinct = pd.factorize(values)
-        # Fifteen digits undo the rounding of a change of unit. Adding zero turns -0 into 0.
-        text = [f"{x + 0.0:.15g}" if isinstance(x, float) else safe_cell(str(x)) for x in distinct.tolist()]
+        text = [_digits(x, size) if isinstance(x, float) else safe_cell(str(x)) for x in distinct.tolist()]
         columns[safe_cell(str(name))] = np.array([*text, ""], dtype=object)[codes]
     pd.DataFrame(columns, dtype=object).to_csv(file, index=False, lineterminator="\n", encoding="utf-8")
+
+
+def _digits(value: float, size: float) -> str:
+    """A value in a unit of that size, as the short text that reads back to the very same number if there is one."""
+    near = value / size + 0.0  # adding zero turns -0 into 0
+    if float(short := f"{near:.15g}") * size == value:
+        return short
+    exact = (x for x in (near, math.nextafter(near, math.inf), math.nextafter(near, -math.inf)) if x * size == value)
+    return repr(next(exact, near))
 
 
 def _locate_kept(cells: Cells, keep: Sequence[str], places: Mapping[str, int]) -> dict[str, int]:
