@@ -7,6 +7,7 @@ from scipy.linalg import eigh
 
 from bayesaniso.inference.density import Array, Density
 from bayesaniso.inference.modes import Mode
+from bayesaniso.inference.shear import fit_shear
 
 _TAILS = 5.0  # degrees of freedom of the bumps that share the space among modes; heavy tails keep the borders soft
 
@@ -79,6 +80,7 @@ class Atlas:
 
     def __init__(self, density: Density, modes: list[Mode]) -> None:
         self.density, self.charts = density, [Chart.about(mode) for mode in modes]
+        self.shears = [fit_shear(mode) if density.target.curved else None for mode in modes]
         self.size = self.charts[0].basis.shape[1]
 
     def __call__(self, u: Array) -> tuple[float, Array]:
@@ -94,10 +96,12 @@ class Atlas:
         if len(self.charts) > 1:
             shares = _shares(np.array([self._part(k, u)[0] for k in range(len(self.charts))]))[1]
             k = int(rng.choice(shares.size, p=shares))
-        return self.charts[k].point(u)[0]
+        y, shear = self.charts[k].point(u)[0], self.shears[k]
+        return shear(y) if shear else y
 
     def _part(self, k: int, u: Array) -> tuple[float, Array]:
-        x, factor, log_jacobian = self.charts[k].point(u)
+        (y, factor, log_jacobian), shear = self.charts[k].point(u), self.shears[k]
+        x = shear(y) if shear else y
         value, gradient = self.density.posterior(x)
         if value == -np.inf:
             return value, np.zeros(self.size)
@@ -105,6 +109,7 @@ class Atlas:
             bumps, slopes = (np.array(part) for part in zip(*(chart.bump(x) for chart in self.charts), strict=True))
             total, shares = _shares(bumps)
             value, gradient = value + bumps[k] - total, gradient + slopes[k] - shares @ slopes
+        gradient = shear.pull_back(y, gradient) if shear else gradient
         return value + log_jacobian, self.charts[k].pull_back(u, factor, gradient)
 
 

@@ -35,6 +35,16 @@ def clipped(matrix: Array, floor: float) -> Array:
     return (vectors * np.maximum(values, floor)) @ vectors.T
 
 
+def best_shift(evidence: Callable[[Array], float], count: int) -> Array:
+    """The shift of so many scales, in prior widths, that maximises a linearisation's evidence within its reach."""
+    if (start := np.zeros(count)).size == 0:
+        return start
+    level, options = evidence(start), {"eps": 1e-4, "ftol": 1e-4, "gtol": 0.05, "maxiter": 30}
+    return minimize(
+        lambda h: level - evidence(h), start, method="L-BFGS-B", bounds=[(-2, 2)] * count, options=options
+    ).x
+
+
 class Linearisation:
     """The residuals' Jacobian at x, and the precisions that follow from it, also for other values of the scales."""
 
@@ -89,13 +99,7 @@ class Linearisation:
         return float(value + step @ step / 2 - np.log(np.diag(root)).sum())
 
     def best_scales(self) -> Array:
-        """The shift of the scales that maximises the evidence, within the reach of this linearisation."""
-        start = np.zeros(np.count_nonzero(~self.free))
-        if start.size == 0:
-            return start
-        level, options = self.evidence(start), {"eps": 1e-4, "ftol": 1e-4, "gtol": 0.05, "maxiter": 30}
-        bounds = [(-2.0, 2.0)] * start.size
-        return minimize(lambda h: level - self.evidence(h), start, method="L-BFGS-B", bounds=bounds, options=options).x
+        return best_shift(self.evidence, np.count_nonzero(~self.free))
 
     def scale_precision(self) -> Array:
         """The curvature of the evidence in the scales."""

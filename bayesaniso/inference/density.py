@@ -79,6 +79,19 @@ class Density:
                 return float(prior) + float(likelihood), prior_gradient + gradient
         return -np.inf, np.zeros(self.size)
 
+    def heights(self, points: Array) -> Array:
+        """The log-density at several points, without its gradient, which costs more."""
+        heights = np.array([self.prior(x)[0] + self.rows(x)[2].sum() for x in points])
+        return np.where(np.isfinite(heights), heights, -np.inf)
+
+    def split(self, x: Array) -> dict[str, Array]:
+        """The part of x that belongs to each free variable."""
+        parts = np.split(x, np.cumsum([int(np.prod(shape)) for shape in self._shapes])[:-1])
+        return {
+            rv.name: part.reshape(shape)
+            for rv, part, shape in zip(self._model.free_RVs, parts, self._shapes, strict=True)
+        }
+
     def values(self, x: Array) -> dict[str, Array]:
         """The reported variables at the points x (..., size)."""
         points = [self._reported(point) for point in np.ascontiguousarray(x).reshape(-1, self.size)]

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bayesaniso.inference.curvature import Linearisation, clipped
-from bayesaniso.inference.density import Array, Density
+from bayesaniso.inference.density import Array
 from bayesaniso.inference.modes import Local, Mode, climb
 from bayesaniso.inference.progress import Progress
 
@@ -72,7 +72,7 @@ class Jumping:
         for chain in range(chains):
             burn_in = 100 * thinning * (chain >= len(self._states))
             x = self.tiles.draw(burn_in + draws * thinning, self.rng)
-            ratios = _log_posterior(self.density, x) - self.tiles.log_density(x)
+            ratios = self.density.heights(x) - self.tiles.log_density(x)
             if burn_in:
                 self._states.append((x[0], -np.inf))
             kept, accepted = [], np.zeros(len(x))
@@ -96,7 +96,7 @@ class Jumping:
         for tether in _TETHERS:
             rounds.append(self._about(anchors, tether, weighed=not rounds).scaled(1))
             x = np.vstack([x, trials := rounds[-1].draw(_TRIALS, rng)])
-            heights = np.append(heights, _log_posterior(density, trials))
+            heights = np.append(heights, density.heights(trials))
             proposals = np.array([tiles.log_density(x) for tiles in rounds])
             log_weights = heights - logsumexp(proposals, axis=0)
             weights = np.exp(log_weights - logsumexp(log_weights))
@@ -118,7 +118,7 @@ class Jumping:
         density, free = self.density, ~self.density.scales
         stiffness = density.loose[free] / tether**2
         centres, roots, masses = [], [], []
-        for anchor in anchors[np.isfinite(_log_posterior(density, anchors))]:
+        for anchor in anchors[np.isfinite(density.heights(anchors))]:
 
             def local(x: Array, anchor: Array = anchor) -> Local:
                 def pull(y: Array) -> Array:
@@ -142,9 +142,3 @@ class Jumping:
         log_weights = 0.7 * (np.array(masses) - max(masses)) * weighed
         kept = log_weights > -15
         return Tiles(np.array(centres)[kept], np.array(roots)[kept], log_weights[kept])
-
-
-def _log_posterior(density: Density, points: Array) -> Array:
-    """The log-density without its gradient, which costs more."""
-    heights = np.array([density.prior(x)[0] + density.rows(x)[2].sum() for x in points])
-    return np.where(np.isfinite(heights), heights, -np.inf)

@@ -45,9 +45,13 @@ def infer(density: Density, budget: Budget, periods: Periods, seed: int, progres
         draws = Sampling(modes[:MOST_MODES], budget, periods, rng, progress).run()
         masses = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
         best = modes[np.bincount(draws.statistics["mode"].ravel()).argmax()]
-        log_prior = np.array([[density.prior(x)[0] for x in chain] for chain in draws.x])
-        rows = _fit_of_rows(density, draws.x, progress)
-        return Posterior(draws, linearise(best), rows, log_prior, float(masses[MOST_MODES:].sum() / masses.sum()))
+        return completed(density, draws, linearise(best), float(masses[MOST_MODES:].sum() / masses.sum()), progress)
+
+
+def completed(density: Density, draws: Draws, linearised: Linearised, left_out: float, progress: Progress) -> Posterior:
+    """Draws with their densities and their fit to the rows."""
+    log_prior = np.array([[density.prior(x)[0] for x in chain] for chain in draws.x])
+    return Posterior(draws, linearised, _fit_of_rows(density, draws.x, progress), log_prior, left_out)
 
 
 def _fit_of_rows(density: Density, x: Array, progress: Progress) -> RowFit:

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from bayesaniso.inference.charts import Atlas, Whitened
-from bayesaniso.inference.density import Array
+from bayesaniso.inference.density import Array, Density
 from bayesaniso.inference.diagnostics import MAX_DIVERGENT, MIN_ESS, Convergence
 from bayesaniso.inference.mixture import Jumping
 from bayesaniso.inference.modes import Mode
@@ -97,7 +97,7 @@ class Sampling:
             elif spent >= most:
                 return draws
             else:
-                earlier, count = latest, min(_more_draws(draws), most - spent)
+                earlier, count = latest, min(more_draws(draws), most - spent)
         if not self.kept:
             raise KeyboardInterrupt
         return self._gather(self.kept, stop)
@@ -143,15 +143,25 @@ class Sampling:
         return chains, stop
 
     def _gather(self, chains: Chains, ending: str) -> Draws:
-        """The largest rectangle of draws; chains differ in length only when they were cut short."""
-        lengths = [len(chain["x"]) for chain in chains]
-        length = max(lengths, key=lambda n: n * sum(other >= n for other in lengths))
-        whole = [chain for chain in chains if len(chain["x"]) >= length]
-        arrays = {key: np.array([chain[key][:length] for chain in whole]) for key in whole[0] if key != "u"}
-        values = self.modes[0].density.values(x := arrays.pop("x"))
-        flat = np.concatenate([draws.reshape(*x.shape[:2], -1) for draws in values.values()], axis=-1)
-        arrays["mode"] = np.argmin([np.log1p(mode.gaps(flat) ** 2).sum(-1) for mode in self.modes], axis=0)
-        return Draws(x, values, arrays, Convergence.of(values, self.periods(values), arrays["diverging"]), ending)
+        """The draws, each labelled with its nearest mode."""
+        draws = gather(self.modes[0].density, chains, ending, self.periods)
+        if len(self.modes) > 1:
+            flat = np.concatenate([value.reshape(*value.shape[:2], -1) for value in draws.values.values()], axis=-1)
+            draws.statistics["mode"] = np.argmin(
+                [np.log1p(mode.gaps(flat) ** 2).sum(-1) for mode in self.modes], axis=0
+            )
+        return draws
+
+
+def gather(density: Density, chains: Chains, ending: str, periods: Periods) -> Draws:
+    """The largest rectangle of draws; chains differ in length only when they were cut short."""
+    lengths = [len(chain["x"]) for chain in chains]
+    length = max(lengths, key=lambda n: n * sum(other >= n for other in lengths))
+    whole = [chain for chain in chains if len(chain["x"]) >= length]
+    arrays = {key: np.array([chain[key][:length] for chain in whole]) for key in whole[0] if key != "u"}
+    values = density.values(x := arrays.pop("x"))
+    arrays["mode"] = np.zeros(x.shape[:2], int)
+    return Draws(x, values, arrays, Convergence.of(values, periods(values), arrays["diverging"]), ending)
 
 
 def _reached(mode: Mode, chains: Chains) -> bool:
@@ -161,7 +171,7 @@ def _reached(mode: Mode, chains: Chains) -> bool:
     return visits > max(1, len(chains) / 2)
 
 
-def _more_draws(draws: Draws) -> int:
+def more_draws(draws: Draws) -> int:
     """Enough to reach twice the least ESS allowed, but between half and twice as many as there are."""
     wanted = 2 * MIN_ESS / max(draws.convergence.ess[0], 1) - 1
     return 50 * int(np.ceil(draws.x.shape[1] * np.clip(wanted, 0.5, 2) / 50))

@@ -24,6 +24,7 @@ class Target:
         starts: How many starts the mode search takes.
         anneal: Whether the search may begin by least squares on the residuals. Where they are averages over latent
             variables they give the curvature but not the likelihood, and it climbs the model's own density instead.
+        curved: Whether the posterior may be a thin, curved ridge, which it would pay to straighten.
         sketch: Gives a cheaper target with the same free variables, or None. The search begins on that.
     """
 
@@ -38,4 +39,5 @@ class Target:
     nu: float | None = None
     starts: int = 12
     anneal: bool = True
+    curved: bool = False
     sketch: Callable[[], "Target | None"] = lambda: None

@@ -170,6 +170,7 @@ class Problem(ABC):
             periods={name: quantity.period for name, quantity in spec.quantities.items() if quantity.period},
             nu=spec.file.noise.nu if spec.file.noise.family == "student-t" else None,
             starts=spec.starts,
+            curved=spec.curved,
             sketch=self._sketch,
         )
 

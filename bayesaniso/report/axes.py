@@ -27,6 +27,17 @@ def cone(axes: Array) -> float:
     return float(np.degrees(np.arccos(min(np.quantile(abs(axes @ mean_axis(axes)), 0.1), 1))))
 
 
+def described(axes: Array) -> str:
+    """Where a group of axes lies, in words: a spot, or an arc."""
+    place = "tilt {:.0f}°, azimuth {:.0f}°".format
+    spreads, directions = np.linalg.eigh(axes.T @ axes)
+    if cone(axes) < 10 or spreads[1] < 16 * spreads[0]:
+        return f"{place(*angles(mean_axis(axes)))}, within {cone(axes):.2g}°"
+    order = np.argsort(axes @ directions[:, 1] / (axes @ directions[:, 2]))
+    ends = (place(*angles(axes[order[int(share * len(axes))]])) for share in (0.05, 0.95))
+    return f"anywhere on an arc from {' to '.join(ends)}"
+
+
 def clusters(axes: Array) -> list[NDArray[np.bool_]]:
     """The axes grouped by the peaks of their density, the heaviest first.
 

@@ -28,6 +28,9 @@ def trade_offs(tree: xr.DataTree) -> Figure:
 
 def strongest_pairs(tree: xr.DataTree, table: pd.DataFrame) -> Figure:
     """The three most correlated pairs among some rows of the summary."""
+    if len(table) > 1000:  # on a grid, the middle of each field stands for the rest
+        middles = [rows.iloc[max(len(rows) // 2 - 250, 0) :][:500] for _, rows in table.groupby("variable")]
+        table = pd.concat(middles)
     draws = all_draws(tree)[table.index]
     correlation = (
         np.triu(np.nan_to_num(np.atleast_2d(np.corrcoef(draws.to_numpy().T))), 1)

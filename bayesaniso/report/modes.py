@@ -48,12 +48,13 @@ def separate_modes(tree: xr.DataTree) -> list[Answer]:
 
 
 def _earth_draws(tree: xr.DataTree) -> tuple[pd.DataFrame, pd.DataFrame]:
+    any_parameter = any(variable.attrs["role"] == "parameter" for variable in tree["posterior"].data_vars.values())
     attrs = {
         name: {key: variable.attrs.get(key, 0.0) for key in ("period", "lowest")}
         | {"unit": unit_of(tree, variable.attrs["units"])[0]}
         for variable in tree["posterior"].data_vars.values()
         for name in element_names(variable)
-        if variable.attrs["role"] != "nuisance"
+        if variable.attrs["role"] == "parameter" or (variable.attrs["role"] == "derived" and not any_parameter)
     }
     draws = all_draws(tree)[list(attrs)]
     draws = draws.loc[:, draws.std() > 1e-10 * (1 + draws.abs().max())]

@@ -22,9 +22,11 @@ from bayesaniso.report.verdict import Finding
 Draw = Callable[[xr.DataTree], Figure]
 
 _LONG_TABLE = 80  # rows; a longer table starts folded
+_LONGEST_TABLE = 300  # a variable with more values than this is left to summary.csv
 _SUMMARY_CAPTION = (
     "q05 to q95 is the 90 % credible interval. shrinkage is how far the prior's variance shrank (1 = wholly). "
-    "svd_sd is the linearised error bar. prior_share is the part of the remaining variance that the prior sets."
+    "svd_sd is the linearised error bar. prior_share is the part of the remaining variance that the prior sets. "
+    f"summary.csv holds the same, and also variables with over {_LONGEST_TABLE} values."
 )
 
 
@@ -61,6 +63,8 @@ def figure_section(draw: Callable[..., Figure], *arguments: Any) -> Section:
 def figures_of(tree: xr.DataTree) -> Mapping[str, Draw]:
     """The figures that suit a result, by name, in the report's order."""
     every = [*_module(tree).figures(tree), figures.trade_offs, figures.svd_comparison, figures.diagnostics]
+    if not tree["linearised"].sizes["rank"]:
+        every.remove(figures.svd_comparison)
     if "sonic" in tree.children:
         every.insert(1, import_module("bayesaniso.report.sonic").sonic_log)
     named: dict[str, Draw] = {}
@@ -99,6 +103,7 @@ def run_page(tree: xr.DataTree, *, brief: bool = False) -> str:
 def as_text(table: pd.DataFrame) -> pd.DataFrame:
     """A summary with each number to the digits it deserves, less the zeros that a symmetry imposes."""
     table = table[(table["sd"] > 0) | (table["mean"] != 0) | (table["role"] != "derived")]
+    table = table[table.groupby("variable")["unit"].transform("size") <= _LONGEST_TABLE]
     text = pd.DataFrame({"unit": table["unit"].replace("1", "")})
     formats = {
         "ess_bulk": "{:.0f}",

@@ -1,5 +1,7 @@
 """The tti problem's verdict and figures. A figure's docstring is its caption."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -7,7 +9,7 @@ from matplotlib.figure import Figure
 
 from bayesaniso.elasticity.tensors import direction
 from bayesaniso.elasticity.tti import tti_velocity
-from bayesaniso.report.axes import angles, clusters, cone, mean_axis
+from bayesaniso.report.axes import angles, clusters, cone, described, mean_axis
 from bayesaniso.report.reading import Array, axis_label, shown, table_of
 from bayesaniso.report.style import BLUE, COLOURS, GREY, panels
 from bayesaniso.report.summary import estimate
@@ -15,7 +17,7 @@ from bayesaniso.report.verdict import Finding, chance_of_zero, patterns
 
 TITLE = "Tilted TI from slownesses"
 _MODES = dict(zip(("P", "SV", "SH"), COLOURS, strict=False))
-_UNDETERMINED = 35.0  # degrees: the half-angle of the cone that holds 90 % of the axes
+_LOOSE = 18.0  # degrees: the half-angle of the cone that holds 90 % of the axes
 
 
 def figures(tree: xr.DataTree) -> list:
@@ -34,7 +36,7 @@ def findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
     ]
     if set(groups["mode"]) == {"P"} and table.loc["vs0", "sd"] > 0:
         answer = "P waves hardly feel vs0, so the data do not determine it, and it is marginalised. "
-        if table.loc["vs0", "set_by"] != "prior":
+        if table.loc["vs0", "prior_share"] < 0.1:
             answer = "P waves feel vs0 only faintly, so what they say of it hangs on the rock being exactly TI. "
         found.insert(
             2, Finding("And vs0?", answer + "It also enters c13, c44, c55, c12 and c66. Add SV rows to measure it.")
@@ -112,7 +114,7 @@ def symmetry_axis(tree: xr.DataTree) -> Figure:
     zoom.plot(centre + turned, np.where(beyond, 180 - tilt, tilt), ".", ms=2.5, alpha=0.35, color=BLUE)
     zoom.set(xlabel="azimuth (°)", ylabel="tilt (°)")
     zoom.spines[["top", "right"]].set_visible(False)
-    zoom.ticklabel_format(useOffset=False)
+    zoom.xaxis.set_major_formatter(lambda angle, _: f"{round(angle, 6) % 360:g}")
     return figure
 
 
@@ -178,17 +180,14 @@ def _axis(tree: xr.DataTree, table: pd.DataFrame, anisotropic: bool) -> Finding:
     if (spread := cone(axes)) < 1e-4:
         return Finding(question, f"It is fixed, at {where}.")
     groups = clusters(axes)
-    if cone(axes[groups[0]]) > _UNDETERMINED or (not anisotropic and (len(groups) > 1 or spread > _UNDETERMINED / 2)):
+    if not anisotropic and (len(groups) > 1 or spread > _LOOSE):
         answer = f"The axis is undetermined: it takes a cone of {spread:.0f}° to hold 90 % of the draws. "
         return Finding(question, answer + "The rock is too nearly isotropic, or the directions too few.", "caution")
-    if len(groups) > 1:
-        each = "; or ".join(
-            "tilt {:.0f}°, azimuth {:.0f}°".format(*angles(mean_axis(axes[group])))
-            + f", within {cone(axes[group]):.2g}° (weight {group.mean():.0%})"
-            for group in groups
-        )
-        answer = f"{len(groups)} axes fit: {each}. The mean tilt and azimuth stand for none of them."
-        return Finding(question, f"{answer} More azimuths would decide.", "caution")
+    if len(groups) > 1 or spread > _LOOSE:
+        each = "; or ".join(f"{described(axes[group])} (weight {group.mean():.0%})" for group in groups)
+        answer = f"{len(groups)} axes fit: {each}." if len(groups) > 1 else f"It is loosely held: {described(axes)}."
+        answer += " The mean tilt and azimuth say little here. More azimuths, or a wider aperture, would decide."
+        return Finding(question, answer, "caution")
     within = f"90 % of the draws lie within {spread:.2g}° of their mean."
     if angles(mean_axis(axes))[0] < spread:
         return Finding(question, f"Vertical within its uncertainty, so its azimuth means nothing. {within}", "good")
@@ -215,14 +214,16 @@ def _on_stereonet(vectors: Array) -> tuple[Array, Array]:
     return azimuth, np.sqrt(2) * np.sin(polar / 2)
 
 
-def _velocities(tree: xr.DataTree, normals: Array, mode: str, *, tilted: bool) -> Array:
+def _velocities(tree: xr.DataTree, normals: Array, mode: str, draws: Any = slice(None), *, tilted: bool) -> Array:
     """Phase velocities (draw, normal) of up to a thousand draws; unless `tilted`, with each draw's axis upright."""
-    step = 1 + _flat(tree, "vp0").size // 1001
+    step = 1 + _flat(tree, "vp0")[draws].size // 1001
     names = ("vp0", "vs0", "epsilon", "delta", "gamma", "tilt", "azimuth")
-    rock = {name: _flat(tree, name)[::step, None] if name in tree["posterior"] else 0.0 for name in names}
+    rock = {name: _flat(tree, name)[draws][::step, None] if name in tree["posterior"] else 0.0 for name in names}
     tilt, azimuth = rock.pop("tilt") * tilted, rock.pop("azimuth")
     return tti_velocity(rock, tilt, azimuth, normals, mode)
 
 
 def _band(tree: xr.DataTree, normals: Array, mode: str, *, tilted: bool) -> Array:
-    return np.quantile(_velocities(tree, normals, mode, tilted=tilted), [0.05, 0.5, 0.95], axis=0)
+    """Quantiles of the velocity; about the axis, of the heaviest group of axes alone, since rivals differ there."""
+    draws = slice(None) if tilted else clusters(_axes(tree))[0]
+    return np.quantile(_velocities(tree, normals, mode, draws, tilted=tilted), [0.05, 0.5, 0.95], axis=0)

@@ -54,7 +54,7 @@ def fit(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
         sizes = " and ".join(estimate(row) for _, row in table[table["variable"].str.startswith("noise_")].iterrows())
         answer = f"No errors were stated, so their size is estimated from the misfit: {sizes}. Is that plausible?"
         return Finding(question, answer + outliers, "neutral" if tone == "good" else tone)
-    fixed = (factors["sd"] == 0).all()
+    fixed = (factors["sd"] == 0).all() and "noise_scale" not in listed_in(tree, "frozen")
     excess = np.sqrt(np.mean(scaled[scaled != 0] ** 2)) if fixed and scaled.any() and not robust else 1.0
     worst = factors.iloc[int(np.argmax(factors["q05"]))]
     answer = f"The misfit is {worst['mean'] * excess:.2f} times the stated errors"
@@ -92,6 +92,8 @@ def rivals(tree: xr.DataTree) -> list[Finding]:
 def against_svd(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
     """Where the linearised error bars and the posterior disagree, and why."""
     earth, question = of_the_earth(table), "Would SVD error bars have done?"
+    if not tree["linearised"].sizes["rank"]:
+        return Finding(question, "They are not computed for so many unknowns, where only damping keeps them finite.")
     ratio, offset = earth["svd_sd"] / earth["sd"], abs(earth["best"] - earth["mean"]) / earth["sd"]
     differs = (ratio < 0.8) | (ratio > 1.25) | (offset > 0.5)
     if not differs.any():
@@ -119,9 +121,10 @@ def named(table: pd.DataFrame, rows: pd.DataFrame) -> str:
     """Some rows of a summary in words, such as `ratio and v_vertical[1-3, 7]`."""
     parts = []
     for name, group in rows.groupby("variable", sort=False):
-        whole = len(group) == ((table["variable"] == name) & (table["set_by"] != "fixed")).sum()
+        share = len(group) / ((table["variable"] == name) & (table["set_by"] != "fixed")).sum()
         labels = [label[len(name) + 1 : -1] for label in group.index]
-        parts.append(str(name) if whole else f"some of {name}" if ", " in labels[0] else f"{name}[{runs(labels)}]")
+        some = f"{min(max(share, 0.01), 0.99):.0%} of {name}" if ", " in labels[0] else f"{name}[{runs(labels)}]"
+        parts.append(str(name) if share == 1 else some)
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 

@@ -1,0 +1,205 @@
+"""Inference for fields of thousands of values: sparse Gauss-Newton, then the Gaussian about the mode as a proposal.
+
+All scales are set by the Laplace evidence. If the Gaussian's importance ratios pass Pareto's k-hat check, a Metropolis
+step corrects its draws; otherwise it whitens NUTS.
+"""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from threadpoolctl import threadpool_limits
+
+from bayesaniso.inference.banded import Bordered, Factor
+from bayesaniso.inference.curvature import best_shift, robust_weights
+from bayesaniso.inference.density import Array, Density
+from bayesaniso.inference.linearised import Linearised, error_bars
+from bayesaniso.inference.modes import value_slopes
+from bayesaniso.inference.nuts import Stretch, run_chains
+from bayesaniso.inference.posterior import Posterior, completed
+from bayesaniso.inference.progress import Progress
+from bayesaniso.inference.sampling import Budget, Chains, Draws, gather, more_draws
+
+MAX_K_HAT = 0.7
+DENSE = 2500  # with more unknowns than this, the SVD would take longer than the posterior
+_TRIALS, _PROBES = 400, 150
+
+
+@dataclass(frozen=True)
+class Fields:
+    """A density with the sparse structure of its coordinates that are not scales.
+
+    Attributes:
+        jacobian: At x, the derivatives of the residuals.
+        prior_root: At x, a matrix R with R'R the prior's precision.
+        places: Sorted by these, the coordinates make J'J banded. Those coupled to all others have infinity.
+    """
+
+    density: Density
+    jacobian: Callable[[Array], sparse.sparray]
+    prior_root: Callable[[Array], sparse.sparray]
+    places: Array
+
+
+class Quadratic:
+    """The Gauss-Newton picture of the posterior at x. The noise may have one scale, common to all rows."""
+
+    def __init__(self, fields: Fields, x: Array) -> None:
+        self.fields, self.density, self.x, self.free = fields, fields.density, x, ~fields.density.scales
+        residual, self._scale, _ = self.density.rows(x)
+        weights = np.sqrt(robust_weights(residual / self._scale, self.density.target.nu)) / self._scale
+        self.design = sparse.diags_array(weights) @ fields.jacobian(x)
+        root = abs(fields.prior_root(x))  # a trace of the prior, so that the band has room for it
+        self._fisher = Bordered(self.design.T @ self.design + 1e-30 * root.T @ root, fields.places)
+
+    def factor(self, x: Array) -> Factor:
+        """The precision's factor, at an x that may differ in its scales."""
+        root = self.fields.prior_root(x)
+        return self._fisher.factor((self._scale[0] / self.density.rows(x)[1][0]) ** 2, root.T @ root)
+
+    def with_scales(self, shift: Array) -> Array:
+        return self.x + self.spread_out(shift * self.density.spread[~self.free], ~self.free)
+
+    def spread_out(self, values: Array, where: Array) -> Array:
+        step = np.zeros(self.x.size)
+        step[where] = values
+        return step
+
+    def evidence(self, shift: Array) -> float:
+        value, gradient = self.density.posterior(x := self.with_scales(shift))
+        factor = self.factor(x)
+        return float(value + np.sum(factor.whiten(gradient[self.free]) ** 2) / 2 - factor.log_determinant)
+
+
+def climb(fields: Fields, x: Array) -> Array:
+    """Gauss-Newton ascent with the scales held."""
+    for _ in range(30):
+        quadratic, (height, gradient) = Quadratic(fields, x), fields.density.posterior(x)
+        step = quadratic.spread_out(quadratic.factor(x).solve(gradient[quadratic.free]), quadratic.free)
+        step /= max(1, 2 * abs(step).max())
+        while not (gain := fields.density.posterior(x + step)[0] - height) >= 0 and abs(step).max() > 1e-9:
+            step /= 3
+        if not gain > 0.05:
+            break
+        x = x + step
+    return x
+
+
+def best_mode(fields: Fields, x: Array, progress: Progress, rounds: int = 5) -> Array:
+    """The mode, alternating with the scales at their best evidence."""
+    progress.stage("Searching for the mode and the prior's scales", rounds)
+    x, count = climb(fields, x), np.count_nonzero(fields.density.scales)
+    for done in range(1, rounds + 1):
+        quadratic = Quadratic(fields, x)
+        shift = best_shift(quadratic.evidence, count)
+        gain = quadratic.evidence(shift) - quadratic.evidence(0 * shift)
+        x = climb(fields, quadratic.with_scales(shift))
+        progress.advance(1 if gain > 2 else rounds - done + 1)
+        if gain <= 2:
+            break
+    return x
+
+
+def infer_fields(fields: Fields, mode: Array, budget: Budget, seed: int, progress: Progress) -> Posterior:
+    rng = np.random.default_rng(seed)
+    with threadpool_limits(1), np.errstate(all="ignore"):
+        gaussian = _Gaussian(Quadratic(fields, mode), rng)
+        draws = gaussian.corrected(budget, progress) or gaussian.nuts(budget, progress)
+        return completed(fields.density, draws, gaussian.linearised(), 0.0, progress)
+
+
+class _Gaussian:
+    def __init__(self, quadratic: Quadratic, rng: np.random.Generator) -> None:
+        self.quadratic, self.density, self.free, self.rng = quadratic, quadratic.density, quadratic.free, rng
+        self.factor, self.centre = quadratic.factor(quadratic.x), quadratic.x
+        # Slight skew in thousands of directions adds up, so move from the mode to where the mean gradient vanishes.
+        z = self._normals(100)
+        pull = np.mean([self.density.posterior(x)[1] for x in self._points(np.vstack([z, -z]))], axis=0)
+        self.centre = self.centre + quadratic.spread_out(self.factor.solve(pull[self.free]), self.free)
+
+    def corrected(self, budget: Budget, progress: Progress) -> Draws | None:
+        """Independence Metropolis chains, if the Gaussian is close enough for them to converge."""
+        from arviz_stats.base import array_stats
+
+        ratios = self._proposals(_TRIALS)[1]
+        k_hat, weights = float(array_stats.psislw(-ratios)[1]), np.exp(ratios - ratios.max())
+        efficiency = weights.mean() ** 2 / np.mean(weights**2)
+        if not (k_hat < MAX_K_HAT and efficiency > 0.2):
+            return None
+        count, thinning = budget.draws or min(500, budget.max_draws), int(np.ceil(2 / efficiency))
+        progress.stage(f"Sampling {count:,} draws a chain from a corrected Gaussian", budget.chains * (count + 10))
+        chains = [self._chain(count, thinning, progress) for _ in range(budget.chains)]
+        draws = gather(self.density, chains, "converged", lambda _: {})
+        if draws.convergence.faults and budget.chains * count >= 2000:
+            return None
+        method = f"Gaussian proposals with a Metropolis correction (k-hat {k_hat:.2f})"
+        return replace(draws, ending="draws" if draws.convergence.faults else "converged", method=method)
+
+    def nuts(self, budget: Budget, progress: Progress) -> Draws:
+        deadline, most = time.monotonic() + 60 * budget.max_minutes, budget.draws or budget.max_draws
+        starts, count = self._normals(budget.chains), budget.draws or min(500, most)
+        chains: Chains = []
+        while True:
+            progress.stage(f"Sampling {count:,} draws a chain", budget.chains * (count + 100))
+            latest, stop = run_chains(self._whitened, starts, Stretch(100, count, 0.8), self.rng, deadline, progress)
+            starts = np.array([chain["z"][-1] for chain in latest if len(chain["z"])])
+            for chain in latest:
+                chain["x"] = self._points(chain.pop("z"))
+            for old, new in zip(chains, latest, strict=False):
+                new.update({key: np.concatenate([old[key], new[key]]) for key in old})
+            if max(len(chain["x"]) for chain in latest) < 4:
+                raise KeyboardInterrupt
+            chains, draws = latest, gather(self.density, latest, stop or "draws", lambda _: {})
+            if not stop and not draws.convergence.faults:
+                return replace(draws, ending="converged")
+            if stop or draws.x.shape[1] >= most:
+                return draws
+            count = min(more_draws(draws), most - draws.x.shape[1])
+
+    def linearised(self) -> Linearised:
+        """A Gaussian draw is the sum of what noise in the prior and in the data would do: that gives their shares."""
+        density, quadratic, mode = self.density, self.quadratic, self.quadratic.x
+        best, variances = density.flat_values(mode), []
+        for root in (quadratic.fields.prior_root(mode), quadratic.design):
+            moves = self.factor.solve(root.T @ self.rng.standard_normal((root.shape[0], _PROBES))).T
+            changes = [
+                density.flat_values(mode + quadratic.spread_out(1e-3 * move, self.free)) - best for move in moves
+            ]
+            variances.append(np.mean(np.square(changes), axis=0))
+        svd_sd, singular = np.full(best.size, np.nan), np.zeros(0)
+        if np.count_nonzero(self.free) <= DENSE:
+            design = quadratic.design.toarray() * density.spread[self.free]
+            svd_sd, singular = error_bars(design, value_slopes(density, mode, self.free))
+        return Linearised(best, svd_sd, variances[0] / sum(variances), singular)
+
+    def _normals(self, count: int) -> Array:
+        return self.rng.standard_normal((count, np.count_nonzero(self.free)))
+
+    def _points(self, z: Array) -> Array:
+        x = np.tile(self.centre, (len(z), 1))
+        if len(z):
+            x[:, self.free] += self.factor.colour(z.T).T
+        return x
+
+    def _proposals(self, count: int) -> tuple[Array, Array]:
+        """Gaussian draws, and the log of their importance ratios."""
+        x = self._points(z := self._normals(count))
+        return x, self.density.heights(x) + np.sum(z**2, axis=1) / 2
+
+    def _chain(self, count: int, thinning: int, progress: Progress) -> dict[str, Array]:
+        kept, rates, state, level = [], [], self.centre, -np.inf
+        for _ in range(count + 10):
+            accepted = 0
+            for x, ratio in zip(*self._proposals(thinning), strict=True):
+                if ratio - np.log(self.rng.random()) > level:
+                    state, level, accepted = x.copy(), ratio, accepted + 1
+            kept.append(state)
+            rates.append(accepted / thinning)
+            progress.advance()
+        return {"x": np.array(kept[10:]), "acceptance_rate": np.array(rates[10:]), "diverging": np.zeros(count, bool)}
+
+    def _whitened(self, z: Array) -> tuple[float, Array]:
+        value, gradient = self.density.posterior(self._points(z[None])[0])
+        return value, self.factor.whiten(gradient[self.free])

@@ -1,0 +1,141 @@
+"""A polynomial shear that straightens a thin, curved ridge.
+
+A few loose coordinates run along the ridge, and the data hold the rest close to a curved function of them. The shear
+adds the curved part of that function to the rest. It keeps volume, so a poor one costs speed and never accuracy.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+from math import comb
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesaniso.inference.curvature import robust_weights
+from bayesaniso.inference.density import Array
+from bayesaniso.inference.modes import Mode
+
+_LOOSE = 0.03  # prior widths; over less, a ridge is taken to be straight
+_MOST_TERMS, _HIGHEST_DEGREE = 230, 5
+_STRAIGHT = 0.5  # the log-density that a straight line may lose against the ridge
+_REACH = 5.0  # standard deviations, beyond which the polynomial levels off
+
+
+@dataclass(frozen=True)
+class Shear:
+    """x = y + coefficients monomials(whitening (y - centre)), where `whitening` reads the loose coordinates alone."""
+
+    centre: Array
+    whitening: Array
+    powers: NDArray[np.int64]
+    coefficients: Array
+
+    def __call__(self, y: Array) -> Array:
+        return y + self.monomials(y) @ self.coefficients
+
+    def monomials(self, y: Array) -> Array:
+        return np.prod(self._levelled(y)[..., None, :] ** self.powers, axis=-1)
+
+    def pull_back(self, y: Array, gradient: Array) -> Array:
+        """A gradient in x as one in y."""
+        s = self._levelled(y)
+        s[s == 0] = 1e-30
+        by_s = (self.coefficients @ gradient * np.prod(s**self.powers, axis=-1)) @ self.powers / s
+        return gradient + (by_s * (1 - (s / _REACH) ** 2)) @ self.whitening
+
+    def _levelled(self, y: Array) -> Array:
+        return _REACH * np.tanh((y - self.centre) @ self.whitening.T / _REACH)
+
+
+class _Ridge:
+    """The ridge through a mode, followed by Gauss-Newton steps on the mode's own Jacobian."""
+
+    def __init__(self, mode: Mode) -> None:
+        self.mode, self.density, free = mode, mode.density, np.flatnonzero(mode.linear.free)
+        covariance, design = np.linalg.inv(mode.precision), mode.linear.design
+        loose = _loosest(covariance, np.linalg.norm(design, axis=0) > 0.1)
+        rest = np.setdiff1d(np.arange(free.size), loose)
+        self.loose, self.rest, spread = free[loose], free[rest], self.density.spread
+        root = np.linalg.cholesky(covariance[np.ix_(loose, loose)])
+        self.tangents = np.zeros((self.density.size, loose.size))  # a column moves one standard deviation along it
+        self.tangents[free] = spread[free, None] * np.linalg.solve(root, covariance[loose]).T
+        self._step = spread[self.rest, None] * np.linalg.inv(mode.precision[np.ix_(rest, rest)])
+        self._residual, scale = (np.ravel(array) for array in self.density.rows(mode.x)[:2])
+        self._design = (
+            design[:, rest].T * np.sqrt(robust_weights(self._residual / scale, self.density.target.nu)) / scale
+        )
+        self._pull = self.density.prior(mode.x)[1]
+
+    def height(self, x: Array) -> float:
+        height = float(self.density.prior(x)[0] + self.density.rows(x)[2].sum())
+        return height if np.isfinite(height) else -np.inf
+
+    def onto(self, x: Array) -> Array:
+        x = x.copy()
+        for _ in range(3):
+            pull = ((self.density.prior(x)[1] - self._pull) * self.density.spread)[self.rest]
+            x[self.rest] += self._step @ (pull - self._design @ (np.ravel(self.density.rows(x)[0]) - self._residual))
+        return x
+
+
+def fit_shear(mode: Mode) -> Shear | None:
+    """The shear for a mode's ridge; None if that is straight, or has too many dimensions."""
+    ridge, rng = _Ridge(mode), np.random.default_rng(0)
+    if not (powers := _powers(ridge.loose.size)).size:
+        return None
+    probes = mode.x + 1.5 * rng.standard_normal((20, ridge.loose.size)) @ ridge.tangents.T
+    losses = [ridge.height(ridge.onto(y)) - ridge.height(y) for y in probes]
+    if np.sum(np.array(losses) > _STRAIGHT) < 3:
+        return None
+    shear, top, count = None, ridge.height(mode.x), 40 + 2 * len(powers)
+    mean, root = np.zeros(ridge.loose.size), np.eye(ridge.loose.size)
+    along, moves, drops = np.empty((0, ridge.loose.size)), np.empty((0, mode.x.size)), np.empty(0)
+    for _ in range(3):  # the curvature at the mode misjudges how far the ridge runs, so each round aims anew
+        new = mean + (rng.uniform(0.7, 2.2, (count, 1)) * rng.standard_normal((count, mean.size))) @ root.T
+        straight = mode.x + new @ ridge.tangents.T
+        points = np.array([ridge.onto(shear(y) if shear else y) for y in straight])
+        drop = top - np.array([ridge.height(x) for x in points])
+        along, moves, drops = (
+            np.concatenate([old, fresh[drop < np.inf]])
+            for old, fresh in ((along, new), (moves, points - straight), (drops, drop))
+        )
+        weights = np.exp(-np.maximum(drops - mean.size / 2, 0) / 3)
+        if weights.sum() < 2 * mean.size + 2:
+            return shear
+        mean, root = (
+            weights @ along / weights.sum(),
+            np.linalg.cholesky(np.atleast_2d(np.cov(along.T, aweights=weights))),
+        )
+        shear = _regressed(ridge, mean, root, powers, along, moves, weights)
+    return shear
+
+
+def _regressed(
+    ridge: _Ridge, mean: Array, root: Array, powers: NDArray[np.int64], along: Array, moves: Array, weights: Array
+) -> Shear:
+    """The shear that best makes the `moves` from points `along` the tangents onto the ridge."""
+    x, whitening = ridge.mode.x, np.zeros(ridge.tangents.T.shape)
+    whitening[:, ridge.loose] = np.linalg.inv(ridge.tangents[ridge.loose] @ root)
+    shear = Shear(x + ridge.tangents @ mean, whitening, powers, np.zeros((len(powers), x.size)))
+    terms = shear.monomials(x + along @ ridge.tangents.T)
+    normal = (terms.T * weights) @ terms + 1e-4 * np.eye(len(powers))
+    shear.coefficients[:, ridge.rest] = np.linalg.solve(normal, (terms.T * weights) @ moves[:, ridge.rest])
+    return shear
+
+
+def _loosest(covariance: Array, felt: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """Coordinates that the data feel, and given which all such others are tight: a pivoted Cholesky's first."""
+    chosen = []
+    while (variances := np.diag(covariance) * felt).max(initial=0) > _LOOSE**2:
+        chosen.append(k := np.argmax(variances))
+        covariance = covariance - np.outer(covariance[k], covariance[k]) / covariance[k, k]
+    return np.array(chosen, np.int64)
+
+
+def _powers(size: int) -> NDArray[np.int64]:
+    """The exponents (term, variable) of the richest polynomial that is affordable; none if not even a quadratic is."""
+    degree = max((d for d in range(2, _HIGHEST_DEGREE + 1) if comb(size + d, d) <= _MOST_TERMS), default=0)
+    if not (size and degree):
+        return np.empty((0, size), np.int64)
+    choices = combinations_with_replacement(range(size + 1), degree)
+    return np.array([np.bincount(choice, minlength=size + 1)[1:] for choice in choices])

@@ -1,0 +1,108 @@
+"""Tomography on a grid."""
+
+import numpy as np
+import pymc as pm
+import pytest
+import xarray as xr
+from scipy import sparse
+from surveys import METRIC, crosswell_geometry
+
+import bayesaniso as ba
+from bayesaniso.inference import fields
+from bayesaniso.inference.banded import Bordered
+from bayesaniso.inference.density import Density
+from bayesaniso.inference.posterior import infer
+from bayesaniso.inference.progress import Progress
+from bayesaniso.spec.sections import Sampler
+
+CELLS = {"cell": 15, "units": METRIC}
+BLOB = 2500 - 250 * np.exp(-np.add.outer((np.arange(8) - 4) ** 2, (np.arange(4) - 1) ** 2) / 3)
+
+
+def picks(ratio=1.0, **keywords):
+    return ba.Grid(crosswell_geometry(), truth={"v_vertical": BLOB, "ratio": ratio}, **CELLS | keywords).simulate()
+
+
+def test_the_bordered_factor_is_a_cholesky_factor():
+    rng = np.random.default_rng(0)
+    root = np.triu(np.tril(rng.normal(size=(12, 12)), 1), -1) + 3 * np.eye(12)
+    root[:, 4] = rng.normal(size=12)
+    matrix, places = root.T @ root, np.where(np.arange(12) == 4, np.inf, -np.arange(12.0))
+    factor = Bordered(sparse.csr_array(matrix), places).factor(2.0, sparse.eye_array(12))
+    precision, colours = 2 * matrix + np.eye(12), factor.colour(np.eye(12))
+    np.testing.assert_allclose(colours @ colours.T, np.linalg.inv(precision), atol=1e-12)
+    np.testing.assert_allclose(precision @ factor.solve(np.arange(12.0)), np.arange(12), atol=1e-10)
+    assert 2 * factor.log_determinant == pytest.approx(np.linalg.slogdet(precision)[1])
+
+
+@pytest.mark.parametrize("given", [{}, {"v_horizontal": {"distribution": "Correlated", "median": 2500, "sigma": 0.3}}])
+def test_the_sparse_structure_is_that_of_the_model(given):
+    structure = ba.Grid(picks(), arrival="straight", priors=given, **CELLS)._fields(Progress(quiet=True))
+    density = structure.density
+    x, step = density.pool[0], 1e-6 * np.random.default_rng(0).standard_normal(density.size) * ~density.scales
+    free, root = ~density.scales, structure.prior_root(x)
+    np.testing.assert_allclose(
+        structure.jacobian(x) @ step[free], density.rows(x + step)[0] - density.rows(x)[0], atol=1e-12
+    )
+    change = (density.prior(x)[1] - density.prior(x + step)[1])[free]
+    np.testing.assert_allclose(root.T @ root @ step[free], change, rtol=1e-4, atol=1e-9)
+
+
+def test_the_gaussian_shortcut_and_its_fallback_agree_with_plain_nuts(monkeypatch):
+    held = {f"{name}_length_{axis}": 40 for name in ("v_vertical", "ratio") for axis in "zx"}
+    held |= {"v_vertical_spread": 0.04, "ratio_spread": 0.02, "noise_scale": 1}
+    problem = ba.Grid(picks(1.05, arrival="straight"), arrival="straight", priors=held, **CELLS)
+    shortcut = problem.fit(quiet=True)
+    monkeypatch.setattr(fields, "MAX_K_HAT", -np.inf)
+    fallback = problem.fit(quiet=True)
+    assert "Gaussian" in shortcut.verdict()["Did it converge?"] and fallback.tree.attrs["method"] == "NUTS"
+    plain = infer(Density(problem._target), Sampler(), lambda _: {}, 1, Progress(quiet=True))
+    for result in (shortcut, fallback):
+        assert result.converged
+        for name in ("v_vertical", "v_horizontal", "ratio"):
+            ours, theirs = result.tree["posterior"][name].values, plain.draws.values[name]
+            assert (abs(ours.mean((0, 1)) - theirs.mean((0, 1))) < 0.15 * theirs.std((0, 1))).all()
+            np.testing.assert_allclose(ours.std((0, 1)), theirs.std((0, 1)), rtol=0.12)
+    shares = Density(problem._target).unflatten(plain.linearised.prior_share)["v_horizontal"]
+    np.testing.assert_allclose(
+        shortcut.tree["linearised"]["v_horizontal"].sel(statistic="prior_share"), shares, atol=0.15
+    )
+
+
+def test_curved_rays_recover_an_anisotropic_earth(tmp_path):
+    result = ba.Grid(picks(1.1), extent=[0, 75, 0, 120], **CELLS).fit(quiet=True)
+    posterior, verdict = result.tree["posterior"], result.verdict()
+    vh = posterior["v_horizontal"].isel(x=slice(4))
+    assert result.converged and vh.dims == ("chain", "draw", "z", "x")
+    np.testing.assert_allclose(vh["x"], [0.0075, 0.0225, 0.0375, 0.0525])
+    assert (abs(vh.mean(("chain", "draw")) - 1.1e-3 * BLOB) < 4 * vh.std(("chain", "draw"))).all()
+    assert np.corrcoef(vh.mean(("chain", "draw")).values.ravel(), BLOB.ravel())[0, 1] > 0.9
+    assert verdict["Is anisotropy needed?"].startswith("Yes") and "held fixed" in verdict["How good are the rays?"]
+    masked = result.figure("mean").axes[0].images[0].get_array().mask
+    assert masked[:, 4].mean() > 0.5 and not masked[:, :4].any()
+    result.save(tmp_path / "run")
+    xr.testing.assert_identical(
+        ba.load(tmp_path / "run/model.toml").fit(quiet=True).tree["posterior"].dataset, posterior.dataset
+    )
+
+
+def test_the_model_is_ordinary_pymc():
+    with ba.Grid(picks(), medium="isotropic", **CELLS).model:
+        prior = pm.sample_prior_predictive(200, random_seed=1)
+    log_v = np.log(prior["prior"]["velocity"].values[0])
+    assert np.isfinite(prior["prior_predictive"]["time"]).all()
+    assert np.std(log_v[:, 0, 0] - log_v[:, 1, 0]) < np.std(log_v[:, 0, 0] - log_v[:, 7, 3])
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"cell": 0.001}, "exceed the limit of 20,000"),
+        ({"extent": [0, 50, 0, 120]}, "does not cover the sensors"),
+        ({"priors": {"ratio": {"distribution": "Normal", "mu": 1, "sigma": 0.1}}}, "need a correlated prior"),
+        ({"priors": {"ratio": [1, 1.1]}}, "8 lists of 4"),
+    ],
+)
+def test_mistakes(keywords, message):
+    with pytest.raises(ba.InputError, match=message):
+        ba.Grid(picks(arrival="straight"), **CELLS | keywords)
