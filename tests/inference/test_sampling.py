@@ -1,0 +1,77 @@
+"""The inference on models whose posteriors are known."""
+
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import stats
+
+from bayesaniso.inference.density import Density
+from bayesaniso.inference.diagnostics import Convergence
+from bayesaniso.inference.posterior import infer
+from bayesaniso.inference.progress import Progress
+from bayesaniso.inference.target import Target
+from bayesaniso.spec.sections import Sampler
+
+
+def run(model, predicted, data, sigma, scales=(), **budget):
+    with model:
+        pm.Normal("y", predicted, sigma, observed=data)
+    target = Target(model, data - predicted, sigma, [rv.name for rv in model.free_RVs], scales)
+    return infer(Density(target), Sampler(**budget), lambda _: {}, 1, Progress(quiet=True))
+
+
+def test_a_thin_ridge_and_its_svd_error_bars():
+    design, data = np.array([[1, 1, 0], [1, 1.02, 0], [1, 0.99, 0.0]]), np.array([1.0, 1.01, 0.99])
+    with pm.Model() as model:
+        m = pm.Normal("m", 0, 2, shape=3)
+    posterior = run(model, (design * m).sum(1), data, 0.002)
+    covariance = np.linalg.inv(design.T @ design / 0.002**2 + np.eye(3) / 4)
+    draws, sd = posterior.draws.values["m"].reshape(-1, 3), np.sqrt(np.diag(covariance))
+    assert posterior.draws.ending == "converged"
+    np.testing.assert_allclose((draws.mean(0) - covariance @ design.T @ data / 0.002**2) / sd, 0, atol=0.1)
+    np.testing.assert_allclose(draws.std(0), sd, rtol=0.08)
+    least_squares = 0.002 * np.sqrt(np.diag(np.linalg.inv(design[:, :2].T @ design[:, :2])))
+    np.testing.assert_allclose(posterior.linearised.svd_sd, [*least_squares, np.inf], rtol=1e-4)
+    np.testing.assert_allclose(posterior.linearised.prior_share, [0, 0, 1], atol=0.01)
+
+
+def test_rival_modes_get_their_true_weights():
+    with pm.Model() as model:
+        a = pm.Normal("a", 0.6, 1.2)
+    posterior = run(model, (a**2 + 0.2 * a**3)[None], np.array([1.0]), 0.03, draws=1500)
+    grid = np.linspace(-6, 6, 200_001)
+    density = stats.norm.pdf(grid, 0.6, 1.2) * stats.norm.pdf(grid**2 + 0.2 * grid**3, 1, 0.03)
+    expected = density[grid > 0].sum() / density.sum()
+    assert 0.2 < expected < 0.8 and posterior.draws.ending == "converged"
+    assert np.mean(posterior.draws.values["a"] > 0) == pytest.approx(expected, abs=0.025)
+
+
+def test_a_hierarchical_scale_is_sampled_through_its_funnel():
+    data = np.random.default_rng(0).normal(0, np.hypot(0.5, 1), 30)
+    with pm.Model() as model:
+        spread = pm.LogNormal("spread", -1, 0.7)
+        effect = pm.Normal("effect", 0, spread, shape=30)
+    posterior = run(model, effect, data, 1.0, scales=["spread"])
+    log_grid = np.linspace(-5, 2, 2000)
+    log_density = stats.norm.logpdf(data[:, None], 0, np.hypot(np.exp(log_grid), 1)).sum(0)
+    weights = np.exp(log_density + stats.norm.logpdf(log_grid, -1, 0.7))
+    mean, draws = np.average(log_grid, weights=weights), np.log(posterior.draws.values["spread"])
+    assert posterior.draws.ending == "converged"
+    assert draws.mean() == pytest.approx(mean, abs=0.06)
+    assert draws.std() == pytest.approx(np.sqrt(np.average((log_grid - mean) ** 2, weights=weights)), rel=0.1)
+
+
+@pytest.mark.parametrize(("budget", "ending"), [({"max_draws": 30}, "draws"), ({"max_minutes": 1e-9}, "time")])
+def test_a_spent_budget_is_not_convergence(budget, ending):
+    with pm.Model() as model:
+        a = pm.Normal("a")
+    assert run(model, a[None], np.array([1.0]), 1.0, **budget).draws.ending == ending
+
+
+def test_each_kind_of_fault_is_named():
+    good, calm = np.random.default_rng(0).normal(size=(4, 500)), np.zeros((4, 500))
+    assert Convergence.of({"a": good, "fixed": calm + 2}, {}, calm).faults == []
+    assert "R-hat" in Convergence.of({"a": good + np.arange(4)[:, None]}, {}, calm).faults[0]
+    assert "effective draws" in Convergence.of({"a": np.repeat(good[:, :50], 10, 1)}, {}, calm).faults[-1]
+    assert "diverged" in Convergence.of({"a": good}, {}, good > 2).faults[0]
+    assert Convergence.of({"a": calm}, {}, calm).faults
