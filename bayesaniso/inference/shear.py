@@ -6,7 +6,6 @@ adds the curved part of that function to the rest. It keeps volume, so a poor on
 
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
-from math import comb
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +15,7 @@ from bayesaniso.inference.density import Array
 from bayesaniso.inference.modes import Mode
 
 _LOOSE = 0.03  # prior widths; over less, a ridge is taken to be straight
-_MOST_TERMS, _HIGHEST_DEGREE = 230, 5
+_MOST_LOOSE, _MOST_TERMS, _HIGHEST_DEGREE = 19, 230, 5
 _STRAIGHT = 0.5  # the log-density that a straight line may lose against the ridge
 _REACH = 5.0  # standard deviations, beyond which the polynomial levels off
 
@@ -134,8 +133,10 @@ def _loosest(covariance: Array, felt: NDArray[np.bool_]) -> NDArray[np.int64]:
 
 def _powers(size: int) -> NDArray[np.int64]:
     """The exponents (term, variable) of the richest polynomial that is affordable; none if not even a quadratic is."""
-    degree = max((d for d in range(2, _HIGHEST_DEGREE + 1) if comb(size + d, d) <= _MOST_TERMS), default=0)
-    if not (size and degree):
-        return np.empty((0, size), np.int64)
-    choices = combinations_with_replacement(range(size + 1), degree)
-    return np.array([np.bincount(choice, minlength=size + 1)[1:] for choice in choices])
+    for degree in range(_HIGHEST_DEGREE if 0 < size <= _MOST_LOOSE else 0, 1, -1):
+        choices = combinations_with_replacement(range(size + 1), degree)
+        powers = np.array([np.bincount(choice, minlength=size + 1)[1:] for choice in choices])
+        powers = powers[np.count_nonzero(powers, axis=1) <= (3 if size <= 4 else 2)]  # many seldom act at once
+        if len(powers) <= _MOST_TERMS:
+            return powers
+    return np.empty((0, size), np.int64)

@@ -48,6 +48,7 @@ class Spec(ABC):
     problem: ClassVar[str]
     File: ClassVar[type[ModelFile]]
     measured: ClassVar[Mapping[str, str]]  # each kind of table it takes, and the column that holds the measurement
+    curved: bool = False  # whether the posterior may be a thin, curved ridge
     starts: int = 12  # of the search for modes
 
     def __init__(self, file: ModelFile, table: Table, name: str | None = None, *, checked: bool = True) -> None:
