@@ -29,18 +29,20 @@ class Rock(NamedTuple):
 def thomsen(spec: Spec, p_wave: tuple[Any, Any, Any] | None = None, isotropic: Any = False) -> Rock:
     """Add a stable TI rock to the current model, with `vnmo`, `eta` and `cij`.
 
-    `p_wave` gives `vp0`, `epsilon` and `delta`, if the model has them already. `isotropic` marks rocks with no `gamma`.
+    `p_wave` gives `vp0`, `epsilon` and `delta`, if the model has them already; a `vp0` of None follows from `vs0`.
+    `isotropic` marks rocks with no `gamma`.
     """
     dim = spec.quantities["vp0"].dim
     vp0, epsilon, delta = p_wave or (parameter(spec, name) for name in ("vp0", "epsilon", "delta"))
     c11, nmo = 1 + 2 * epsilon, 1 + 2 * delta  # like all stiffnesses here, over c33
-    if "vs0" in spec.priors:
-        vs0 = parameter(spec, "vs0")
-        c55 = (vs0 / vp0) ** 2
-    else:
+    vs0 = parameter(spec, "vs0") if "vs0" in spec.priors else None
+    if "vs0_fraction" in spec.priors:
         least, most = _stable_c55(c11, nmo)
         c55 = least + (most - least) * parameter(spec, "vs0_fraction")
-        vs0 = pm.Deterministic("vs0", vp0 * pt.sqrt(c55), dims=dim)
+        vp0 = pm.Deterministic("vp0", vs0 / pt.sqrt(c55), dims=dim) if vp0 is None else vp0
+        vs0 = pm.Deterministic("vs0", vp0 * pt.sqrt(c55), dims=dim) if vs0 is None else vs0
+    else:
+        c55 = (vs0 / vp0) ** 2
     c13 = pt.sqrt((1 - c55) * (nmo - c55)) - c55
     if "gamma" in spec.priors:
         gamma = parameter(spec, "gamma")
