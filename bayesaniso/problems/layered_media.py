@@ -68,7 +68,8 @@ def _tilted_ellipse(spec: LayeredSpec) -> dict[str, Any]:
 def _ti(spec: LayeredSpec) -> dict[str, Any]:
     if "vp0" not in spec.quantities:
         return {name: parameter(spec, name) for name in ("vs0", "gamma")}
-    vp0, epsilon, elliptical = _profile(spec, "vp0"), parameter(spec, "epsilon"), spec.made_of(*ELLIPSES)
+    vp0 = _profile(spec, "vp0") if "vp0" in spec.priors else None
+    epsilon, elliptical = parameter(spec, "epsilon"), spec.made_of(*ELLIPSES)
     if elliptical.any():
         delta = pm.Deterministic(
             "delta", pt.switch(elliptical, epsilon, parameter(spec, "delta", named="delta_own")), dims="layer"

@@ -12,6 +12,7 @@ from bayesaniso import ops
 from bayesaniso.inference.density import UNCOMPILED
 from bayesaniso.problems.layered_interfaces import split_nodes
 from bayesaniso.rays import bent_paths, flat_paths, section, volume, vti
+from bayesaniso.rays.sheets import mode_numbers
 from bayesaniso.spec.layered import LayeredSpec
 from bayesaniso.spec.layered_media import lateral_terms
 
@@ -19,8 +20,20 @@ Earth = Mapping[str, Any]
 _ELLIPSES = (("velocity", "velocity"), ("v_vertical", "v_horizontal"), ("v_parallel", "v_perpendicular"))
 
 
-def traveltimes(spec: LayeredSpec, earth: Earth, data: Any = pm.Data) -> Any:
-    """Each pick's time (s). `data(name, values, dims=...)` makes a variable of a column of the table."""
+def traveltimes(spec: LayeredSpec, earth: Earth) -> Any:
+    """Each pick's time (s)."""
+    if spec.kernel != "vti":
+        return _kernel_times(spec, earth, pm.Data)
+    # Under flat layers, reciprocal picks and those of one offset on a line share a ray.
+    picks, modes = spec.picks, mode_numbers(spec.frame["mode"])
+    ends = np.sort([picks["source_z"], picks["receiver_z"]], axis=0)
+    rays = np.column_stack([picks.offset, *ends, modes, picks["reflector"]]).round(12)
+    _, distinct, shared = np.unique(rays, axis=0, return_index=True, return_inverse=True)
+    return _kernel_times(spec.of_rows(distinct), earth, pm.Data)[pm.Data("ray_index", shared.ravel(), dims="row")]
+
+
+def _kernel_times(spec: LayeredSpec, earth: Earth, data: Any) -> Any:
+    """The kernel's Op, applied. `data(name, values, dims=...)` makes a variable of a column of the table."""
     picks, first = spec.picks, spec.file.data.arrival == "first"
     # As constants these would be read-only, and Numba would compile the kernel a second time for that.
     depths = earth["depth"] if "depth" in earth else pytensor.shared(spec.interfaces)
@@ -47,7 +60,7 @@ def traveltimes(spec: LayeredSpec, earth: Earth, data: Any = pm.Data) -> Any:
 
 def solved(spec: LayeredSpec, earth: Earth) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """The kernel's inputs and outputs for an earth of plain arrays."""
-    node = traveltimes(spec, earth, lambda _, values, dims: pytensor.shared(values)).owner
+    node = _kernel_times(spec, earth, lambda _, values, dims: pytensor.shared(values)).owner
     inputs = [np.array(value, order="C") for value in pm.draw(node.inputs, mode=UNCOMPILED)]
     return inputs, list(type(node.op).kernel(*inputs))
 

@@ -15,6 +15,7 @@ from bayesaniso.report.verdict import Finding, chance_of_zero, runs
 _SURE, _WEAK = 1e-5, 2e-3  # tail areas; small, since the departure that is tested is the one the data chose
 _ALIKE = 0.03  # velocities that differ by less than this share in every direction are as good as equal
 _UNDETERMINED = 35.0  # degrees: the half-angle of the cone that holds 90 % of the axes
+_LOOSE = 0.015  # a velocity less certain than this share leaves a depth that it trades off with unresolved
 _MOST_LISTED = 6
 
 
@@ -195,19 +196,19 @@ def _depth(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
     thickness, velocity = np.diff(draws_of(tree, "depth"), prepend=0), draws_of(tree, speed)
     traded = {}
     for k in range(reflectors.max()):
-        if table.loc[f"{speed}[{k + 1}]", "set_by"] in ("both", "prior") and np.ptp(thickness[:, k]) > 0:
+        if velocity[:, k].std() > _LOOSE * velocity[:, k].mean() and np.ptp(thickness[:, k]) > 0:
             traded[k] = np.corrcoef(thickness[:, k], velocity[:, k])[0, 1]
-    if not (loose := [k for k, correlation in traded.items() if correlation > 0.5]):
+    if not (loose := [k for k, correlation in traded.items() if correlation > 0.8]):
         if (depths["set_by"] != "data").any():
             return Finding(question, f"Not by the data alone. With the priors, {values}.", "caution")
         answer = f"Yes: {values}. That rests on the media assumed. From the surface, it is lost if every layer is VTI."
         return Finding(question, answer if values else "The reflectors' depths at x = 0 are fixed.", "good")
     kept = [name for name in ("vnmo", "eta", "v_horizontal") if name in posterior]
-    rows = table.loc[[f"{name}[{k + 1}]" for k in loose for name in kept]].query("set_by == 'data'")
+    rows = table.loc[[f"{name}[{k + 1}]" for k in loose for name in kept]].query("shrinkage > 0.9")
     answer = (
         f"No. In {_layers(loose)}, {speed} and depth trade off (correlation {min(traded[k] for k in loose):+.2f}), "
     )
-    answer += "so their widths are the prior's. "
+    answer += "so their widths hang on the priors. "
     if len(rows):
         answer += f"The data resolve only {_each([f'{name} = {estimate(row)}' for name, row in rows.iterrows()])}. "
     remedy = (

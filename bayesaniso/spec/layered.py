@@ -65,6 +65,7 @@ class LayeredSpec(Spec):
         declare_media(self)
         declare_lateral(self)
         declare_interfaces(self, self.faces)
+        self.curved = self.kernel != "flat" or "depth" in self.quantities
         self.declare_noise("sigma_time" in self.frame, 0.005 * np.median(self.picks.time), "s")
         self._declare_shifts()
 

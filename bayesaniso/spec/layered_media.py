@@ -31,6 +31,8 @@ _TILTED = {
     "v_perpendicular": Quantity("velocity across that axis", "km/s", "layer", above=0),
     "ratio": Quantity("velocity across the axis over that along it", "1", "layer", above=0),
 }
+_VS0 = Quantity("S velocity along the axis", "km/s", "layer", above=0)
+_VS0_FRACTION = Quantity("place of vs0 / vp0 in the range that keeps the rock stable", "1", "layer", 0, nuisance=True)
 _TILT = Quantity("tilt of the axis, positive where x grows with depth", "degrees", "layer", uniform=True, signed=True)
 
 
@@ -55,6 +57,8 @@ def declare_media(spec: "LayeredSpec") -> None:
 def media_truth_defaults(spec: "LayeredSpec") -> dict[str, Any]:
     defaults: dict[str, Any] = dict.fromkeys(lateral_names(spec), 0.0)
     if "vp0" in spec.quantities:
+        if "vp0" not in spec.priors and "vp0" not in spec.file.truth:
+            raise spec.error("it gives no value for vp0", "Add vp0 under [truth]", "truth")
         defaults |= thomsen_truth_defaults(spec, spec.modes)
     if "azimuth" in spec.quantities and not np.any(spec.file.truth.get("tilt", 1)):
         defaults["azimuth"] = 0.0
@@ -122,16 +126,21 @@ def _declare_tilted_ellipse(spec: "LayeredSpec", typical: float) -> None:
 
 def _declare_ti(spec: "LayeredSpec", typical: float) -> None:
     isotropic = spec.made_of("isotropic")
-    if spec.modes == {"SH"}:  # it knows nothing of the other three
-        spec.declare(
-            "vs0", Quantity("S velocity along the axis", "km/s", "layer", above=0), priors.log_normal(typical, 0.7)
-        )
+    if spec.modes == {"SH"}:
+        kept = {name: prior for name, prior in spec.file.priors.items() if name not in ("vp0", "epsilon", "delta")}
+        spec.file = spec.file.model_copy(update={"priors": kept})
+        spec.notes.append("SH waves know nothing of vp0, epsilon and delta, so these are left out.")
+        spec.declare("vs0", _VS0, priors.log_normal(typical, VELOCITY_SIGMA))
         spec.declare("gamma", Quantity("Thomsen's gamma", "1", "layer", above=-0.5), priors.log_normal(0.1, 0.4, -0.5))
     else:
         compressional = spec.apparent_velocity("P")
         vp = np.median(compressional) if compressional.size else 1.8 * np.median(spec.picks.apparent_velocity)
         declare_thomsen(spec, vp, spec.modes, "layer")
-        if len(spec.media) > MANY_LAYERS or priors.is_correlated(spec.priors["vp0"]):
+        if not (compressional.size or spec.given("vp0")):  # the velocity that the data hold carries the prior
+            del spec.priors["vp0"]
+            spec.declare("vs0", _VS0, priors.log_normal(typical, VELOCITY_SIGMA))
+            spec.declare("vs0_fraction", _VS0_FRACTION, Distribution("Beta", {"alpha": 2.0, "beta": 3.0}))
+        elif len(spec.media) > MANY_LAYERS or priors.is_correlated(spec.priors["vp0"]):
             _declare_profile(spec, "vp0", spec.quantities["vp0"], spec.shown(vp, "km/s"), 0.5, 0.15)
         _hold(spec, "epsilon", isotropic, 0.0)
         _hold(spec, "delta", isotropic, 0.0)
