@@ -28,7 +28,10 @@ def stiffness(spec: StiffnessSpec) -> tuple[TensorVariable, TensorVariable, Any]
     if whole and is_fixed(spec.priors[whole]):
         cij, own, axis = _fixed(spec, whole)
     else:
-        own = stable_stiffness(pt.dot(expansion(spec.symmetry_class), _constants(spec, whole)), spec.vs**2)
+        own = pt.dot(expansion(spec.symmetry_class), _constants(spec, whole))
+        if (spec.modes == "P").all() and "vs" in spec.priors and not is_fixed(spec.priors["vs"]):
+            own = _stiffened_in_shear(own, spec.vs**2)
+        own = stable_stiffness(own, spec.vs**2)
         if spec.estimated:
             frame = _unknown_frame(spec)
             cij, axis = _turned(own, frame), frame[:, 2]
@@ -84,6 +87,16 @@ def _about_isotropy(spec: StiffnessSpec, places: list[int]) -> TensorVariable:
             departure = pm.Normal(f"{part}_departure", 0, parameter(spec, f"{part}_anisotropy"), shape=basis.shape[1])
             constants += pt.dot(basis[places], departure)
     return constants
+
+
+def _stiffened_in_shear(cij: TensorVariable, shear_modulus: float) -> TensorVariable:
+    """Steer clear of instability by raising the shear modulus, which P waves hardly feel.
+
+    With P waves alone the posterior reaches the edge of stability. Any other way back from it spoils their fit, and
+    makes a wall that the sampler diverges on.
+    """
+    lacking = pt.dot(to_vector(np.diag([1, 1, 1, 2, 2, 2])), stable_stiffness(cij, 5 * shear_modulus) - cij)
+    return cij + lacking * expansion("isotropic")[:, 1]
 
 
 def _unknown_frame(spec: StiffnessSpec) -> TensorVariable:

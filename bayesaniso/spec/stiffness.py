@@ -33,7 +33,7 @@ TSVANKIN = {
     for name in ("epsilon1", "epsilon2", "delta1", "delta2", "delta3", "gamma1", "gamma2")
 }
 _FACTOR = Quantity("factor on the stated errors", above=0, nuisance=True, scale=True)
-_VP_OVER_VS = 1.8  # where only one of them was measured
+_VP_OVER_VS = 2.0  # where only one of them was measured
 
 
 class Earth(Section):
@@ -187,7 +187,7 @@ class StiffnessSpec(Spec):
             return
         for name, speed, shear in (("vp", self.vp, False), ("vs", self.vs, True)):
             quantity = Quantity(f"{'shear' if shear else 'P'} velocity of the isotropic part", "km/s", above=0)
-            width = round(float(np.hypot(0.15, self._scatter(shear))), 2) if self._apparent(shear).size else 0.3
+            width = round(float(np.hypot(0.15, self._scatter(shear))), 2) if self._apparent(shear).size else 0.17
             self.declare(name, quantity, priors.log_normal(self.shown(speed, "km/s"), width))
         if self.symmetry != "isotropic":
             # A rock whose speeds plainly vary more than most rocks' gets a wider prior.
