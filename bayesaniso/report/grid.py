@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from scipy.ndimage import uniform_filter
 
 from bayesaniso.report.layered import residuals, stations
 from bayesaniso.report.reading import Array, axis_label, draws_of, model_of, shown
@@ -25,7 +26,7 @@ def findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
     groups = {side: stations(tree, side)[0] for side in ("source", "receiver")}
     groups["ray angle"] = tree["rays"]["angle"].values // 5
     advice = "Try smaller cells, and check the wells' positions and the picks' time zero."
-    return [*_anisotropy(tree), _rays(tree), patterns(tree, groups, advice)]
+    return [*_resolution(tree, table), *_anisotropy(tree), _rays(tree), patterns(tree, groups, advice)]
 
 
 def mean(tree: xr.DataTree) -> Figure:
@@ -41,13 +42,14 @@ def mean(tree: xr.DataTree) -> Figure:
 
 
 def standard_deviation(tree: xr.DataTree) -> Figure:
-    """The posterior's standard deviation, in percent of the mean and on one scale. Rays between wells run near the
-    horizontal, so they resolve Vh better than Vv."""
+    """The posterior's standard deviation, in percent of the mean. Rays between wells run near the horizontal, so they
+    see Vh better than Vv; the two come out alike only where the prior keeps their ratio uniform."""
     widths = {name: _relative_sd(tree, name) for name in _fields(tree)}
-    top = max(np.quantile(values[_crossed(tree)], 0.99) for values in widths.values())
+    speeds = [values[_crossed(tree)] for name, values in widths.items() if name != "ratio"]
     figure, axes = _sections(tree, len(widths))
     for axis, (name, values) in zip(axes, widths.items(), strict=True):
-        _show(axis, tree, values, f"sd of {_NAMES[name]} (%)", "magma_r", 0, top)
+        limits = np.quantile(values[_crossed(tree)] if name == "ratio" else speeds, [0.005, 0.995])
+        _show(axis, tree, values, f"sd of {_NAMES[name]} (%)", "magma_r", *limits)
     return figure
 
 
@@ -121,6 +123,26 @@ def _show(axis: Any, tree: xr.DataTree, values: Array, text: str, colours: str, 
     bar.ax.tick_params(labelsize=8)
 
 
+def _resolution(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
+    """In place of the common findings, which judge each value by itself: rays resolve averages over cells."""
+    name, crossed = "velocity" if "velocity" in tree["posterior"] else "v_horizontal", _crossed(tree)
+    logs = np.log(draws_of(tree, name))
+    contrast = (logs - logs[:, crossed].mean(1)[:, None, None])[:, crossed]
+    clear = abs(contrast.mean(0)) > 2 * contrast.std(0)
+    blocks = [100 * np.median(uniform_filter(logs[::4], (1, n, n)).std(0)[crossed]) for n in (1, 5)]
+    resolved = (
+        f"{_NAMES[name].capitalize()} is known to {blocks[0]:.2g} % in a typical cell, and to {blocks[1]:.2g} % over five "
+        f"cells by five. In {clear.mean():.0%} of the cells with rays it clearly differs from the section's mean."
+    )
+    share = np.median(table.loc[table["variable"] == name, "prior_share"].to_numpy()[crossed.ravel()])
+    prior = f"The prior sets {share:.0%} of a typical cell's variance, so fine detail is its guess; the single draws show it."
+    prior += f" No ray crosses {np.sum(~crossed):,} of the {crossed.size:,} cells." * (not crossed.all())
+    return [
+        Finding("What did the data resolve?", resolved, "good"),
+        Finding("What is only the prior?", prior, "caution" if share > 0.5 else "neutral"),
+    ]
+
+
 def _anisotropy(tree: xr.DataTree) -> list[Finding]:
     question, crossed = "Is anisotropy needed?", _crossed(tree)
     if (
@@ -131,7 +153,7 @@ def _anisotropy(tree: xr.DataTree) -> list[Finding]:
     chance, above = chance_of_zero(np.log(ratio)), (ratio > 1).mean(0)
     answer = "Yes." if chance < 0.001 else "Perhaps: the evidence is weak." if chance < 0.05 else "No clear sign of it."
     answer += (
-        f" Over the cells with rays, Vh/Vv averages {ratio.mean():.3f} ± {ratio.mean(1).std():.3f}. With 95 % "
+        f" Over the cells with rays, Vh/Vv averages {ratio.mean():.4f} ± {ratio.mean(1).std():.4f}. With 95 % "
         f"probability it is above 1 in {np.mean(above > 0.95):.0%} of them, and below in {np.mean(above < 0.05):.0%}."
     )
     answer += " Layering finer than the cells can pass for anisotropy." * (chance < 0.05)

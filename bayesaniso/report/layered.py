@@ -14,7 +14,7 @@ from bayesaniso.report.layered_lateral import is_areal, lateral_factor, lateral_
 from bayesaniso.report.layered_rocks import crossed_layers, modes_of, rocks_of, wavefront
 from bayesaniso.report.reading import Array, axis_label, draws_of, shown, table_of
 from bayesaniso.report.style import BLUE, COLOURS, GREEN, GREY, ORANGE, PURPLE, SKY, YELLOW, panels
-from bayesaniso.report.summary import summary
+from bayesaniso.report.summary import estimate, summary
 from bayesaniso.report.verdict import Finding, chance_of_zero, patterns, runs
 
 TITLE = "Layered traveltime tomography"
@@ -219,6 +219,9 @@ def _anisotropy(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
     if chance > 0.05:
         if not (rows["shrinkage"] > 0.5).any():
             return Finding(question, "These rays cannot tell: their angles span too little.", "caution")
+        if (gap := abs(rows["mean"] - 1) / rows["sd"]).max() > 2.6:
+            answer = f"Not clearly. {gap.idxmax()} = {estimate(rows.loc[gap.idxmax()])} stands out most, "
+            return Finding(question, answer + f"but among {free.sum()} layers that could be chance.")
         low, high = rows.loc[(best := rows["sd"].where(free).idxmin()), ["q05", "q95"]]
         return Finding(
             question, f"No. Isotropic layers fit as well. Where best known, {best} is {low:.3f} to {high:.3f}."

@@ -77,7 +77,14 @@ def findings_of(tree: xr.DataTree) -> list[Finding]:
     table = summary(tree)
     common = [verdict.convergence(tree), verdict.fit(tree, table), *verdict.rivals(tree), *verdict.resolution(table)]
     warnings = [Finding("Check the input", warning, "caution") for warning in listed_in(tree, "warnings")]
-    every = [*common, *_module(tree).findings(tree, table), verdict.against_svd(tree, table), *warnings]
+    own = _module(tree).findings(tree, table)
+    asked = {finding.question for finding in own}  # a problem's own answer replaces the common one
+    every = [
+        *(finding for finding in common if finding.question not in asked),
+        *own,
+        verdict.against_svd(tree, table),
+        *warnings,
+    ]
     return sorted(every, key=lambda finding: finding.tone != "bad")
 
 
