@@ -59,7 +59,7 @@ class LayeredSpec(Spec):
         self.coords["layer"] = np.arange(1, self.interfaces.size + 2)
         self.starts = 8 if self.interfaces.size < 50 else 2
         if (free_axes := self.made_of("tti").sum()) > 0:  # each has a false optimum, at right angles to the true one
-            self.starts = min(12 + 12 * free_axes, 60)
+            self.starts = min(12 + 8 * free_axes, 60)
         elif self.kernel == "section":  # an interface can settle on the wrong contrast
             self.starts = 24
         declare_media(self)
