@@ -23,7 +23,8 @@ cases: $(READY)
 
 bench: $(READY)
 	$(BIN)/pip install -q -c constraints.txt -e ".[bench]"
-	$(BIN)/python benchmarks/bench.py $(ARGS)
+	$(BIN)/pip install -q -c constraints.txt ttcrpy vtk || echo "Going on without ttcrpy."
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/bench.py $(ARGS)
 
 # Without bytecode, importing PyMC takes three times as long.
 $(READY): pyproject.toml constraints.txt
