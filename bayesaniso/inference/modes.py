@@ -62,7 +62,7 @@ class Mode:
         return bool(min(heights) > min(heights[0], heights[-1]) - 1 - np.sqrt(density.size) / 2)
 
 
-def value_slopes(density: Density, x: Array, columns: Array) -> Array:
+def value_slopes(density: Density, x: Array, columns: np.ndarray) -> Array:
     """The derivatives of the reported values by the masked columns of x, per prior width."""
     here = density.flat_values(x)
     return jacobian(
