@@ -174,5 +174,7 @@ def _conclude(study: "Study", report: Path, quiet: bool, sound: bool) -> None:
     for finding in study._findings():
         if finding.tone == "bad" and (quiet or not sound):
             say(f"Warning: {finding.question} {finding.answer}", error=True)
+        elif quiet and finding.question == "Check the input":
+            say(f"Warning: {finding.answer}", error=True)
     if not sound:
         raise typer.Exit(NOT_CONVERGED)

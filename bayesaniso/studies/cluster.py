@@ -49,7 +49,7 @@ def on_cluster(
             parcel = client.submit(bytes, cloudpickle.dumps(job), key=f"job-{uuid.uuid4().hex}")
         ours = version("bayesaniso")
         places = {client.submit(_work, parcel, item, ours, pure=False): place for place, item in enumerate(items)}
-        for future in as_completed(places):
+        for future in as_completed(list(places), loop=client.loop):
             try:
                 outcome = future.result()
             except KilledWorker:
@@ -64,9 +64,11 @@ def on_cluster(
 
 
 def _work(parcel: bytes, item: Any, wanted: str) -> Outcome:
+    import dask
+
     if (found := version("bayesaniso")) != wanted:
         raise ImportError(f"it has bayesaniso {found}, not {wanted}")
-    with _ONE_AT_A_TIME:
+    with _ONE_AT_A_TIME, dask.config.set(scheduler="synchronous"):  # else xarray wants a cluster-wide lock to write
         return attempt(_unpacked(parcel), item)
 
 
@@ -112,7 +114,7 @@ def _local(workers: int) -> Iterator[Any]:
 def _script_hidden() -> Iterator[None]:
     """A new process runs its parent's script again, and with it the study, unless it cannot find the script."""
     script = vars(sys.modules["__main__"])
-    hidden = {key: script[key] for key in ("__file__", "__spec__") if key in script}
+    hidden: dict[str, Any] = {key: script[key] for key in ("__file__", "__spec__") if key in script}
     script.update(dict.fromkeys(hidden))
     try:
         yield

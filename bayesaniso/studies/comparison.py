@@ -30,14 +30,14 @@ def compare(runs: Mapping[str, Result | str | Path] | Iterable[str | Path]) -> "
     named = runs if isinstance(runs, Mapping) else _by_name([runs] if isinstance(runs, str | Path) else list(runs))
     if len(named) < 2:
         raise InputError("a comparison needs at least two runs", "Name two or more run folders")
-    trees: dict[str, xr.DataTree] = {}
-    units = {}
+    trees, units = {}, {}
+    reference: tuple[str, xr.DataTree] | None = None
     for name, run in named.items():
         tree = (run if isinstance(run, Result) else open_result(run)).tree
         if "log_likelihood" not in tree.children:
             cause = "it has too many rows for each one's likelihood to have been kept"
             raise InputError(cause, "Fit every model to the same subset of the rows, and compare those", name)
-        first_name, first = next(iter(trees.items()), (name, tree))
+        first_name, first = reference = reference or (name, tree)
         order = _order_like(tree, first, f"{first_name} and {name}")
         units[name] = pointwise_loo(tree).iloc[order].reset_index(drop=True)
         trees[name] = _for_display(tree, first)
@@ -74,7 +74,8 @@ def _order_like(tree: xr.DataTree, first: xr.DataTree, names: str) -> np.ndarray
     if own.dims[-1] == "row":
         return our_order[np.argsort(their_order)]
     (ours, our_order), (theirs, their_order) = (
-        _sorted(pd.DataFrame(t["observed_data"][own.name].values.reshape(own.shape[-1], -1))) for t in (tree, first)
+        _sorted(pd.DataFrame(t["observed_data"].data_vars[own.name].values.reshape(own.shape[-1], -1)))
+        for t in (tree, first)
     )
     if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=1e-9, atol=1e-13):
         raise InputError("their rows are grouped differently", _SAME_DATA, names)

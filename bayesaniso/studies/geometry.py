@@ -33,15 +33,14 @@ def sectors(rays: Array) -> Subsets:
     """The rows within ever wider sectors of azimuth; none for a survey along one line. Steep rows lie in them all."""
     flat = rays[:, 0] + 1j * rays[:, 1]
     aimed = abs(flat) > 0.05 * np.linalg.norm(rays, axis=1)
-    if (
-        not np.isfinite(rays).all()
-        or not aimed.any()
-        or abs(np.exp(2j * np.angle(flat[aimed])).mean()) > 1 - 2 * _ONE_LINE
-    ):
+    if not np.isfinite(rays).all() or not aimed.any():
         return {}
-    azimuths = np.sort(np.degrees(np.angle(flat[aimed])) % 360)
-    gaps = np.diff(azimuths, prepend=azimuths[-1] - 360)
-    return _nested(np.where(aimed, (np.degrees(np.angle(flat)) % 360 - azimuths[gaps.round(6).argmax()]) % 360, 0))
+    if abs(np.exp(2j * np.angle(flat[aimed])).mean()) > 1 - 2 * _ONE_LINE:
+        return {}
+    azimuths = np.degrees(np.angle(flat)).round(3) % 360
+    ordered = np.sort(azimuths[aimed])
+    start = ordered[np.diff(ordered, prepend=ordered[-1] - 360).round(3).argmax()]  # after the widest gap
+    return _nested(np.where(aimed, (azimuths - start) % 360, 0))
 
 
 def _nested(angles: Array) -> Subsets:

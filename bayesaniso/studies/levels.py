@@ -66,15 +66,15 @@ def fit_by(
 
 
 def _specs(file: ModelFile, table: Table, name: str | None, column: str) -> dict[Any, Spec | InputError]:
-    values, specs = _values(table, column), {}
-    for value, rows in table.frame.groupby(values.to_numpy(), sort=True):
+    specs: dict[Any, Spec | InputError] = {}
+    for value, rows in table.frame.groupby(_values(table, column).to_numpy(), sort=True):
         key = value.item() if hasattr(value, "item") else value
         try:
             specs[key] = spec_class(file.problem)(file, replace(table, frame=rows), name)
         except InputError as error:
             specs[key] = error
-    if not any(isinstance(spec, Spec) for spec in specs.values()):
-        raise next(iter(specs.values()))
+    if len(errors := [spec for spec in specs.values() if isinstance(spec, InputError)]) == len(specs):
+        raise errors[0]
     return specs
 
 
@@ -112,6 +112,7 @@ class Levels(Study):
         self._full = pd.concat(summaries, keys=list(self.results), names=["level"])
         self.table = self._full[[*COLUMNS, "converged"]].rename_axis([column, "parameter"])
         self._axis = report.Axis(column, source.units.get(column, "1"), list(outcomes))
+        self._notes = source.notes
         self._subtitle = f"{counted(len(outcomes), 'value')} of {column} in {source.name}"
 
     @property
@@ -121,7 +122,8 @@ class Levels(Study):
 
     def _findings(self) -> list[Finding]:
         trees = {value: result.tree for value, result in self.results.items()}
-        return report.findings(self._axis, self._full, trees, self.failures)
+        notes = [Finding("How was the table read?", note) for note in self._notes]
+        return report.findings(self._axis, self._full, trees, self.failures) + notes
 
     def _drawings(self) -> list[tuple[Any, ...]]:
         return [(report.log, self._axis, self._full)]

@@ -1,19 +1,18 @@
 """A survey linearised at one earth: the widths to expect, its singular system, and its resolution."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy.optimize import least_squares
 
-from bayesaniso.inference.curvature import Linearisation, robust_weights
+from bayesaniso.inference.curvature import Linearisation, jacobian, robust_weights
 from bayesaniso.inference.density import Array, Density
 from bayesaniso.inference.linearised import error_bars, prior_shares, singular_system
 from bayesaniso.inference.modes import value_slopes
 
-_STARTS = 4
+_STARTS, _SCALE_STEPS = 4, 4
 _PULL = 1e-3  # towards the anchor, per prior width: it settles only what the truth leaves open
 
 
@@ -37,22 +36,41 @@ def point_at(density: Density, truth: Mapping[str, Array], widths: Array) -> tup
         return np.nan_to_num(density.difference(density.flat_values(x), np.nan_to_num(wanted)) * weight, nan=1e3)
 
     def nearest(anchor: Array) -> Array:
-        def residuals(u: Array) -> Array:
-            return np.append(misses(anchor + u * density.spread), _PULL * u)
-
-        return anchor + least_squares(residuals, np.zeros(density.size), max_nfev=60).x * density.spread
+        return _least_squares(misses, anchor, density.spread)
 
     def miss(x: Array) -> float:
         return float(np.sum(misses(x) ** 2))
 
     best = nearest(density.centre)
     for start in sorted(density.pool, key=miss)[:_STARTS]:  # a folded angle has false minima
-        if miss(best) > 1e-4:
+        if density.target.periods and miss(best) > 1e-4:
             best = min(best, nearest((start + density.centre) / 2), key=miss)
-    if density.scales.any() and np.isfinite(density.posterior(best)[0]):
+    for _ in range(_SCALE_STEPS * bool(density.scales.any() and np.isfinite(density.posterior(best)[0]))):
         linear = Linearisation(density, best)
         best = nearest(linear.with_scales(linear.best_scales()))
+        if np.all(abs(best - linear.x) < 0.3 * density.spread):
+            break
     return best, misses(best)
+
+
+def _least_squares(misses: Callable[[Array], Array], anchor: Array, spread: Array) -> Array:
+    """Levenberg-Marquardt on the normal equations, since SciPy's takes an SVD a step, which is slow for a grid."""
+
+    def cost(u: Array) -> float:
+        return float(np.sum(misses(anchor + u * spread) ** 2) + _PULL**2 * u @ u)
+
+    u, damping = np.zeros(anchor.size), 1e-3
+    for _ in range(40):
+        x, before = anchor + u * spread, cost(u)
+        slopes = jacobian(misses, x, spread, np.ones(u.size, bool), central=False)
+        gradient, curvature = slopes.T @ misses(x) + _PULL**2 * u, slopes.T @ slopes
+        while cost(trial := u - np.linalg.solve(curvature + (_PULL**2 + damping) * np.eye(u.size), gradient)) > before:
+            if (damping := 30 * damping + 1e-6) > 1e6:
+                return x
+        u, damping = trial, damping / 30
+        if cost(u) > 0.999 * before:
+            break
+    return anchor + u * spread
 
 
 @dataclass(frozen=True)
@@ -88,14 +106,17 @@ class LinearSurvey:
 
     def independent(self, candidates: Array) -> list[int]:
         """The first of the candidate values that together say all that the rest do."""
-        basis, chosen = np.zeros((0, self.slopes.shape[1])), []
+        basis = np.zeros((self.slopes.shape[1],) * 2)
+        chosen: list[int] = []
         for index in np.flatnonzero(candidates):
             new = slope = self.slopes[index]
             for _ in range(2):  # once leaves too much rounding error
-                new = new - basis.T @ (basis @ new)
+                new = new - basis[: len(chosen)] @ new @ basis[: len(chosen)]
             if (size := np.linalg.norm(new)) > 1e-5 * np.linalg.norm(slope):
-                basis = np.vstack([basis, new / size])
+                basis[len(chosen)] = new / size
                 chosen.append(int(index))
+            if len(chosen) == len(basis):
+                break
         return chosen
 
     def analysed(self, values: list[int], units: Array) -> tuple[Array, Array, Array]:
@@ -107,7 +128,8 @@ class LinearSurvey:
         design = self._matrix @ covariance @ prior
         singular, vectors = singular_system(design)
         vectors *= np.sign(vectors[np.arange(len(vectors)), abs(vectors).argmax(1)])[:, None]
-        return singular, vectors, np.linalg.solve(design.T @ design + prior, design.T @ design)
+        fisher = design.T @ design
+        return singular, vectors, np.linalg.solve(fisher + prior, fisher).astype(float)
 
     @cached_property
     def _matrix(self) -> Array:

@@ -17,7 +17,7 @@ def pointwise_loo(tree: xr.DataTree) -> pd.DataFrame:
     """
     (stored,) = tree["log_likelihood"].data_vars.values()
     samples = stored.values.reshape(-1, stored.shape[-1])
-    ess = diagnose(tree["sample_stats"]["log_likelihood_total"].values, "ess_bulk")
+    ess = diagnose(np.asarray(tree["sample_stats"]["log_likelihood_total"]), "ess_bulk")
     efficiency = float(np.clip(np.nan_to_num(ess / len(samples), nan=1), 0.05, 1))
     with np.errstate(all="ignore"):
         found = pd.DataFrame([_left_out(unit.astype(float), efficiency) for unit in samples.T])

@@ -14,7 +14,9 @@ from bayesaniso.report.studies.intervals import with_period
 _POWERS = (0.99, 1.01)  # arviz-stats' own
 _SENSITIVE = 0.05  # and its threshold
 _FAR = 2.5  # standard deviations between prior and data
-_LEAST_GAP = 0.15  # of the prior's width. The prior's draws cannot show a shift against a smaller yardstick
+# The least yardstick for a shift, in prior widths: what the prior's draws can resolve; and a longer one for a value
+# with no linearised error bar, such as a correlation length, whose likelihood may shift it without narrowing it.
+_LEAST_GAP, _LEAST_UNLINEARISED_GAP = 0.15, 0.5
 
 
 @dataclass(frozen=True)
@@ -61,17 +63,18 @@ def power_scaled(tree: xr.DataTree) -> tuple[pd.DataFrame, dict[str, float]]:
     table = with_period(tree).query("set_by != 'fixed'")
     draws, statistics = all_draws(tree)[table.index].to_numpy(), tree["sample_stats"]
     top = "log_prior_top" if "log_prior_top" in statistics.data_vars else "log_prior"
-    scalings = {"prior": Scaling.of(statistics[top].values)}
-    scalings["likelihood"] = Scaling.of(statistics["log_likelihood_total"].values)
+    scalings = {"prior": Scaling.of(np.asarray(statistics[top]))}
+    scalings["likelihood"] = Scaling.of(np.asarray(statistics["log_likelihood_total"]))
     table = table.assign(**{name: scaling.sensitivity(draws) for name, scaling in scalings.items()})
     prior = all_draws(tree, "prior")[table.index].to_numpy()
-    table["tension"] = list(map(tension, draws.T, prior.T, table["period"]))
+    gaps = np.where(np.isfinite(table["svd_sd"]), _LEAST_GAP, _LEAST_UNLINEARISED_GAP)
+    table["tension"] = list(map(tension, draws.T, prior.T, table["period"], gaps))
     table["verdict"] = verdicts(table, *(scaling.threshold(draws) for scaling in scalings.values()))
     table["at_odds"] = (table["verdict"] == "conflict") & (table["tension"] > _FAR)
     return table, {name: scaling.k_hat for name, scaling in scalings.items()}
 
 
-def tension(draws: Array, prior: Array, period: float) -> float:
+def tension(draws: Array, prior: Array, period: float, least_gap: float = _LEAST_GAP) -> float:
     """How many standard deviations lie between the prior and the data, on the scale that makes the prior N(0, 1).
 
     For Gaussians that is the posterior's shift over the root of the variance that it lost.
@@ -90,7 +93,7 @@ def tension(draws: Array, prior: Array, period: float) -> float:
         + below * np.minimum(draws - knots[0], 0)
         + above * np.maximum(draws - knots[-1], 0)
     )
-    return float(abs(z.mean()) / np.sqrt(max(1 - z.var(), _LEAST_GAP**2)))
+    return float(abs(z.mean()) / np.sqrt(max(1 - z.var(), least_gap**2)))
 
 
 def verdicts(table: pd.DataFrame, prior_threshold: float, likelihood_threshold: float) -> np.ndarray:
@@ -103,7 +106,6 @@ def verdicts(table: pd.DataFrame, prior_threshold: float, likelihood_threshold: 
     by_prior, by_data = table["prior"] > prior_threshold, table["likelihood"] > likelihood_threshold
     at_odds = by_prior & by_data & (table["tension"] > _FAR)
     unmoved = table["set_by"] == "prior"
+    led = by_prior & (table["prior"] > table["likelihood"])
     dragged = by_prior & by_data & at_odds.any()  # by another's conflict, through a trade-off
-    return np.select(
-        [at_odds, unmoved, dragged, by_prior & ~by_data], ["conflict", "prior", "conflict", "prior"], "data"
-    )
+    return np.select([at_odds, unmoved, dragged, led], ["conflict", "prior", "conflict", "prior"], "data")

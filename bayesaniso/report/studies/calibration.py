@@ -121,7 +121,7 @@ def ranks(scores: pd.DataFrame) -> Figure:
         for method, rows in both.groupby("method"):
             colour, _, name = _METHODS[str(method)]
             axis.stairs(*np.histogram(rows["rank"], _BINS, (0, 1), density=True), color=colour, lw=1.5, label=name)
-        axis.set(xlim=(0, 1), xticks=[0, 0.5, 1], yticks=[0, 1], ylim=(0, 3.2))
+        axis.set(xlim=(0, 1), xticks=[0, 0.5, 1], yticks=[0, 1], ylim=(0, max(2.5, axis.get_ylim()[1])))
         axis.set_title(str(variable), fontsize=10)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False)
     return figure

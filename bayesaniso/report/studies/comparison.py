@@ -90,13 +90,13 @@ def sections(table: pd.DataFrame, trees: Mapping[str, xr.DataTree]) -> list[Sect
 
 def _by_depth(tree: xr.DataTree) -> pd.DataFrame:
     """A summary whose layers are named by their depths, since the same number may be another layer in another run."""
-    table, names = summary(tree), {}
+    names: dict[str, str] = {}
     if "layers" in tree.children:
-        edges = ["", *(f"{top:.6g}" for top in tree["layers"]["top"].values[1:]), ""]
+        edges = ["", *(f"{top:.6g}" for top in np.asarray(tree["layers"]["top"])[1:]), ""]
         for variable in tree["posterior"].data_vars.values():
             if "layer" in variable.dims:
                 spans = [f"{top or 'top'} to {base or 'base'}" for top, base in pairwise(edges)]
                 names |= dict(
                     zip(element_names(variable), element_names(variable.assign_coords(layer=spans)), strict=True)
                 )
-    return table.rename(index=names)
+    return summary(tree).rename(index=names)

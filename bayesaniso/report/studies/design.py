@@ -124,7 +124,7 @@ def aperture_azimuths_and_noise(changes: pd.DataFrame, table: pd.DataFrame, axis
     axes[-1].set_xticks([0.125, 0.5, 1, 2, 8], ["1/8", "1/2", "1", "2", "8"])
     axes[-1].xaxis.set_minor_locator(NullLocator())
     axes[0].set_ylabel("sd / sd as planned")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=7, frameon=False, fontsize=9)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=8, frameon=False, fontsize=8)
     return figure
 
 

@@ -76,7 +76,9 @@ def shared_names(trees: Mapping[str, xr.DataTree]) -> list[str]:
 def _sharing(trees: Mapping[str, xr.DataTree], name: str) -> dict[str, str]:
     """The fits that have a variable, laid out alike or in layers, and its name in each."""
     own = {run: name if name in t["posterior"].data_vars else _ISOTROPIC.get(name, "") for run, t in trees.items()}
-    found = {run: trees[run]["posterior"][own[run]] for run in trees if own[run] in trees[run]["posterior"].data_vars}
+    found = {
+        run: t["posterior"].data_vars[own[run]] for run, t in trees.items() if own[run] in t["posterior"].data_vars
+    }
     first = next(iter(found.values()))
     return {
         run: own[run]
@@ -87,7 +89,7 @@ def _sharing(trees: Mapping[str, xr.DataTree], name: str) -> dict[str, str]:
 
 
 def _draw(axis: Any, tree: xr.DataTree, name: str, centre: Any, shift: float, colour: str) -> None:
-    variable, draws = tree["posterior"][name], draws_of(tree, name)
+    variable, draws = tree["posterior"].data_vars[name], draws_of(tree, name)
     if (period := variable.attrs.get("period")) and np.shape(centre) == draws.shape[1:]:
         draws = draws + period * np.round((centre - np.median(draws, axis=0)) / period)
     if draws.ndim == 1:

@@ -20,7 +20,7 @@ from bayesaniso.report.style import BLUE, GREY, ORANGE, literal
 from bayesaniso.report.summary import estimate, of_the_earth
 from bayesaniso.report.verdict import Finding
 
-_MOST_TRACKS = 28
+_MOST_TRACKS = 32
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ def log(axis: Axis, table: pd.DataFrame) -> Figure:
     numeric = not any(isinstance(value, str) for value in axis.values)
     place = {value: value if numeric else i for i, value in enumerate(axis.values)}
     names = _tracks(table)
-    figure, tracks = grid(len(names), 7, min(3 + 0.1 * len(place), 7), sharey=True)
+    figure, tracks = grid(len(names), 8, min(3 + 0.1 * len(place), 7), sharey=True)
     for track, name in zip(tracks, names, strict=True):
         rows = table.xs(name, level="parameter")
         middle, low, high = _joined_up(rows)
