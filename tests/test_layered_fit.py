@@ -1,6 +1,7 @@
 """Flat elliptical layers, from a DataFrame to a posterior."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pymc as pm
@@ -9,6 +10,8 @@ import xarray as xr
 from surveys import EARTH, LAYERS, METRIC, crosswell_geometry, crosswell_picks
 
 import bayesaniso as ba
+from bayesaniso.inference.curvature import Linearisation
+from bayesaniso.inference.density import Density
 
 
 def assert_recovers(result, truth, within=4):
@@ -122,3 +125,15 @@ def test_wells_on_any_bearing_far_from_the_origin(crosswell):
     moved = ba.Layered(picks, **LAYERS)
     values = [p.model.compile_logp(mode="FAST_COMPILE")(crosswell.model.initial_point()) for p in (moved, crosswell)]
     assert values[0] == pytest.approx(values[1], rel=1e-7)
+
+
+@pytest.mark.parametrize("medium", ["isotropic", "elliptical"])
+def test_the_kernels_jacobian_for_many_layers_matches_differences(medium):
+    noise = {"delay": True, "statics": ["receiver"]}
+    target = ba.Layered(
+        crosswell_picks(), medium=medium, top=0, base=120, thickness=3, noise=noise, units=METRIC
+    )._target
+    exact, differenced = Density(target), Density(replace(target, slopes=None))
+    designs = [Linearisation(density, exact.pool[0], central=True).design for density in (exact, differenced)]
+    assert target.slopes is not None
+    np.testing.assert_allclose(*designs, atol=1e-4 * abs(designs[1]).max())

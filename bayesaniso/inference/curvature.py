@@ -24,6 +24,15 @@ def jacobian(function: Callable[[Array], Array], x: Array, steps: Array, columns
     return np.nan_to_num(np.reshape(rows, (len(rows), here.size)), copy=False, nan=0, posinf=0, neginf=0).T
 
 
+def _design(density: Density, x: Array, central: bool) -> Array:
+    """The residuals' derivatives by the coordinates that are not scales, per prior width."""
+    if density.target.slopes is None:
+        return jacobian(lambda y: density.rows(y)[0].ravel(), x, density.spread, ~density.scales, central=central)
+    values = density.unflatten(jacobian(density.flat_values, x, density.spread, ~density.scales, central=central).T)
+    parts = density.target.slopes(density.values(x)).items()
+    return -np.hstack([part for _, part in parts]) @ np.column_stack([values[name] for name, _ in parts]).T
+
+
 def robust_weights(scaled: Array, nu: float | None) -> Array:
     """The weights that turn Student-t noise into reweighted least squares."""
     return np.ones_like(scaled) if nu is None else (nu + 1) / (nu + scaled**2)
@@ -53,7 +62,7 @@ class Linearisation:
         residual, scale = (np.ravel(array) for array in density.rows(x)[:2])
         self._robust = tempering * robust_weights(np.sqrt(tempering) * residual / scale, density.target.nu)
         self._weight = self._robust / scale**2
-        self.design = jacobian(lambda y: density.rows(y)[0].ravel(), x, density.spread, self.free, central=central)
+        self.design = _design(density, x, central)
         self.design *= np.sqrt(self._weight)[:, None]
         self.data_gradient = -self.design.T @ (np.sqrt(self._weight) * residual)
         self._fisher = self.design.T @ self.design

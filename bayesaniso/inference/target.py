@@ -19,6 +19,8 @@ class Target:
         frozen: Those of `scales` that then stay at that value and are not sampled.
         loose: A few free variables, given which the rest is nearly Gaussian. Naming them lets a small model jump
             between far parts of its posterior where NUTS would crawl.
+        slopes: From the reported values, the predictions' derivatives (rows, size) by some of them, through which all
+            else acts. It spares a large model its finite differences.
         periods: The period of each reported variable that wraps round.
         nu: The degrees of freedom of Student-t noise.
         starts: How many starts the mode search takes.
@@ -35,6 +37,7 @@ class Target:
     scales: Sequence[str] = ()
     frozen: Sequence[str] = ()
     loose: Sequence[str] = ()
+    slopes: Callable[[Mapping[str, Any]], Mapping[str, Any]] | None = None
     periods: Mapping[str, float] = field(default_factory=dict)
     nu: float | None = None
     starts: int = 12

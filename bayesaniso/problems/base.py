@@ -3,7 +3,7 @@
 import json
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
@@ -71,6 +71,10 @@ class Problem(ABC):
 
     def _sketch(self) -> Target | None:
         """The target for a sample of the rows, where the search for modes would be slow on all of them."""
+        return None
+
+    def _slopes(self) -> Callable[[Mapping[str, Array]], Mapping[str, Array]] | None:
+        """`Target.slopes`, where finite differences would be slow."""
         return None
 
     def _periods(self, values: Mapping[str, Array]) -> Mapping[str, float]:
@@ -167,6 +171,7 @@ class Problem(ABC):
             scales=free_behind([name for name, quantity in spec.quantities.items() if quantity.scale]),
             frozen=free_behind(self._frozen()),
             loose=free_behind(self._loose),
+            slopes=self._slopes(),
             periods={name: quantity.period for name, quantity in spec.quantities.items() if quantity.period},
             nu=spec.file.noise.nu if spec.file.noise.family == "student-t" else None,
             starts=spec.starts,

@@ -1,6 +1,6 @@
 """Traveltime tomography in a stack of layers."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,12 +17,14 @@ from bayesaniso.problems.base import Problem
 from bayesaniso.problems.layered_groups import groups
 from bayesaniso.problems.layered_interfaces import interfaces
 from bayesaniso.problems.layered_media import media
-from bayesaniso.problems.layered_rays import traveltimes
+from bayesaniso.problems.layered_rays import solved, traveltimes
 from bayesaniso.problems.priors import noise, observe, parameter
+from bayesaniso.rays import flat
 from bayesaniso.spec.layered import LayeredSpec
 
 _EARTHS_TRIED = 200
 _SKETCH_ROWS = 120  # for each layer, in the sample of the picks on which the search for modes begins
+_DIFFERENCED_LAYERS = 30  # with more, the kernel gives the Jacobian; that costs a further compilation
 _SAMPLED_SMOOTHNESS = 100  # with more layers than this, the prior's spread and length are set by their evidence
 
 
@@ -52,6 +54,25 @@ class Layered(Problem):
         sketch = self._of(spec.of_rows(np.sort(np.random.default_rng(0).permutation(len(spec.frame))[:enough])))
         sketch._whole = spec
         return sketch._target
+
+    def _slopes(self) -> Callable[[Mapping[str, Array]], Mapping[str, Array]] | None:
+        spec, rows = self._spec, len(self._spec.frame)
+        plain = spec.kernel == "flat" and spec.family in ("isotropic", "elliptical") and "depth" not in spec.quantities
+        if not plain or len(spec.media) <= _DIFFERENCED_LAYERS:
+            return None
+
+        def slopes(values: Mapping[str, Array]) -> dict[str, Array]:
+            inputs, (_, rays) = solved(spec, values)
+            down, across = flat.slopes(*inputs, rays)
+            found = (
+                {"velocity": down + across} if "velocity" in values else {"v_vertical": down, "v_horizontal": across}
+            )
+            for side in dict.fromkeys(spec.file.noise.statics):
+                index, count = spec.picks.stations(side)
+                found[f"{side}_static"] = np.eye(count)[index]
+            return found | ({"delay": np.ones((rows, 1))} if "delay" in values else {})
+
+        return slopes
 
     def _density(self, progress: Progress) -> Density:
         """The density, once some plausible earth is known to give every pick a ray."""

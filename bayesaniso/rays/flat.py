@@ -106,6 +106,29 @@ def pullback(
 
 
 @_kernel
+def slopes(
+    v_vertical: Array,
+    v_horizontal: Array,
+    interfaces: Array,
+    offset: Array,
+    source_z: Array,
+    receiver_z: Array,
+    reflector: NDArray[np.int64],
+    head_waves: NDArray[np.bool_],
+    rays: Array,
+) -> tuple[Array, Array]:
+    """Each time's derivatives by the two velocities, shaped (pick, layer)."""
+    down, across = np.empty((offset.size, v_vertical.size)), np.empty((offset.size, v_vertical.size))
+    for i in range(offset.size):
+        row = slice(i, i + 1)
+        ray = (offset[row], source_z[row], receiver_z[row], reflector[row], head_waves, rays[:, row].copy())
+        by_vertical, by_horizontal, _ = pullback(v_vertical, v_horizontal, interfaces, *ray, np.ones(1))
+        for layer in range(v_vertical.size):
+            down[i, layer], across[i, layer] = by_vertical[layer], by_horizontal[layer]
+    return down, across
+
+
+@_kernel
 def layer_edges(interfaces: Array) -> Array:
     """The interfaces between two far bounds, so that layer l spans edges[l] to edges[l + 1]."""
     edges = np.empty(interfaces.size + 2)
