@@ -79,7 +79,7 @@ class Result:
         run.write_file(path, contents)
 
     def with_sonic(self, file: str | Path, curve: str | None = None) -> "Result":
-        """This layered result with a LAS sonic log drawn in its report. The log's depths must share the picks' datum."""
+        """This layered result with a LAS sonic log drawn in its report. The log must share the picks' datum."""
         tree = self.tree.copy()
         edges = np.append(tree["layers"]["top"], tree["layers"]["base"][-1]) if "layers" in tree.children else None
         tree["sonic"] = xr.DataTree(sonic_group(Path(file), curve, edges))

@@ -145,7 +145,7 @@ def _bare_loop(values: np.ndarray, passes: int) -> float:
 
 
 def segment() -> None:
-    """A segment is one ray in one layer. Its square roots and divisions are Newton's steps, the time and the gradient."""
+    """A segment is one ray in one layer. Its square roots and divisions serve Newton, the time and the gradient."""
     spec, inputs = _large()
     h, (vv, vh) = depths_covered(spec), inputs[:2]
     share = vh * (h > 0) / (vh * (h > 0)).max(1, keepdims=True)

@@ -58,7 +58,7 @@ def test_bundled_data_come_from_simulate(command, tmp_path, name):
 
 
 def test_check_says_what_it_understood_without_pymc():
-    script = "import sys, atexit; atexit.register(lambda: print('pymc' in sys.modules)); import bayesaniso.cli as c; c.main()"
+    script = "import sys, atexit, bayesaniso.cli as c; atexit.register(lambda: print('pymc' in sys.modules)); c.main()"
     done = subprocess.run(
         [sys.executable, "-c", script, "check", model_files()["crosswell"]], capture_output=True, text=True
     )

@@ -3,6 +3,7 @@
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -12,9 +13,9 @@ from bayesaniso.cli.messages import BAD_INPUT, INTERRUPTED, say
 from bayesaniso.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (fitting.fit, fitting.demo, models.check, models.simulate, slowness.slowness, export.export):
-    app.command()(command)
-for command in (studies.sensitivity, studies.compare, studies.calibrate, studies.design):
+_COMMANDS: list[Callable] = [fitting.fit, fitting.demo, models.check, models.simulate, slowness.slowness]
+_COMMANDS += [studies.sensitivity, studies.compare, studies.calibrate, studies.design, export.export]
+for command in _COMMANDS:
     app.command()(command)
 
 

@@ -18,7 +18,7 @@ def tti_velocity(
     """
     c = stiffness_from_thomsen(**rock)
     c11, c13, c33, c55, c66 = c[..., 0, 0], c[..., 0, 2], c[..., 2, 2], c[..., 4, 4], c[..., 5, 5]
-    cos2 = np.sum(direction(np.radians(tilt), np.radians(azimuth)) * normal, axis=-1) ** 2
+    cos2 = np.sum(direction(np.radians(tilt), np.radians(azimuth)) * np.asarray(normal), axis=-1) ** 2
     sin2, mode = 1 - cos2, np.asarray(mode)
     root = np.sqrt(((c11 - c55) * sin2 - (c33 - c55) * cos2) ** 2 + 4 * (c13 + c55) ** 2 * sin2 * cos2)
     coupled = (c11 * sin2 + c33 * cos2 + c55 + np.where(mode == "P", root, -root)) / 2

@@ -9,7 +9,7 @@ Array = NDArray[np.float64]
 
 
 class Bordered:
-    """A symmetric matrix, reordered by `places` into a band; the coordinates whose place is infinite form its border."""
+    """A symmetric matrix, reordered by `places` into a band; those with an infinite place form its border."""
 
     def __init__(self, matrix: sparse.sparray, places: Array) -> None:
         self.order, self.inner = np.argsort(places, kind="stable"), int(np.isfinite(places).sum())

@@ -67,7 +67,8 @@ class Chart:
         """The log of a Student-t bump with the mode's mass and shape, and its gradient."""
         u = self.inverse @ (x - self.origin)
         power, distance = (_TAILS + u.size) / 2, _TAILS + u @ u
-        return self.log_mass - self.log_volume - power * np.log(distance), (u @ self.inverse) * (-2 * power / distance)
+        height = self.log_mass - self.log_volume - power * np.log(distance)
+        return float(height), (u @ self.inverse) * (-2 * power / distance)
 
 
 class Atlas:
@@ -130,7 +131,7 @@ class Whitened:
         return self.mean + z @ self.root.T
 
     def to_z(self, u: Array) -> Array:
-        return np.linalg.solve(self.root, (u - self.mean).T).T
+        return np.asarray(np.linalg.solve(self.root, (u - self.mean).T).T, float)
 
     def refined(self, u: Array) -> "Whitened":
         """Whitened again on the draws u (count, size): the curvature at a mode can mislead about the bulk.

@@ -108,11 +108,11 @@ class Linearisation:
         return float(value + step @ step / 2 - np.log(np.diag(root)).sum())
 
     def best_scales(self) -> Array:
-        return best_shift(self.evidence, np.count_nonzero(~self.free))
+        return best_shift(self.evidence, int(self.density.scales.sum()))
 
     def scale_precision(self) -> Array:
         """The curvature of the evidence in the scales."""
-        steps = 0.05 * np.eye(np.count_nonzero(~self.free))
+        steps = 0.05 * np.eye(int(self.density.scales.sum()))
         level, hessian = self.evidence(np.zeros(len(steps))), np.zeros(steps.shape)
         for i, j in zip(*np.triu_indices(len(steps)), strict=True):
             step = steps[i] + steps[j] * (i != j)

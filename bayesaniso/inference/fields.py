@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
@@ -62,7 +63,7 @@ class Quadratic:
     def with_scales(self, shift: Array) -> Array:
         return self.x + self.spread_out(shift * self.density.spread[~self.free], ~self.free)
 
-    def spread_out(self, values: Array, where: Array) -> Array:
+    def spread_out(self, values: Array, where: NDArray[np.bool_]) -> Array:
         step = np.zeros(self.x.size)
         step[where] = values
         return step
@@ -90,7 +91,7 @@ def climb(fields: Fields, x: Array) -> Array:
 def best_mode(fields: Fields, x: Array, progress: Progress, rounds: int = 5) -> Array:
     """The mode, alternating with the scales at their best evidence."""
     progress.stage("Searching for the mode and the prior's scales", rounds)
-    x, count = climb(fields, x), np.count_nonzero(fields.density.scales)
+    x, count = climb(fields, x), int(fields.density.scales.sum())
     for done in range(1, rounds + 1):
         quadratic = Quadratic(fields, x)
         shift = best_shift(quadratic.evidence, count)

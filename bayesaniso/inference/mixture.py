@@ -127,7 +127,7 @@ class Jumping:
                 linear = Linearisation(density, x)
                 curvature = linear.precision() + np.diag(stiffness)
                 gradient = linear.gradient(x)[1] - stiffness * pull(x)
-                return lambda y: density.posterior(y)[0] - stiffness @ pull(y) ** 2 / 2, gradient, curvature
+                return lambda y: density.posterior(y)[0] - float(stiffness @ pull(y) ** 2) / 2, gradient, curvature
 
             centre = climb(density, anchor, local, tolerance=1.0, steps=10 if weighed else 1)
             objective, _, curvature = local(centre)

@@ -48,6 +48,9 @@ class Draws:
 class Sampling:
     """A pilot run to whiten on, then rounds that each continue the chains and whiten again."""
 
+    atlas: Atlas
+    space: Whitened
+
     def __init__(
         self, modes: list[Mode], budget: Budget, periods: Periods, rng: np.random.Generator, progress: Progress
     ) -> None:
@@ -123,7 +126,8 @@ class Sampling:
         return self._advance(starts, _PILOT, name, [])
 
     def _dispersed_start(self) -> Array:
-        z, floor = 1.5 * self.rng.standard_normal(self.atlas.size), self.space(np.zeros(self.atlas.size))[0]
+        z: Array = self.rng.normal(0, 1.5, self.atlas.size)
+        floor = self.space(0 * z)[0]
         while not self.space(z)[0] >= floor - 4 * self.atlas.size - 20 and abs(z).max() > 1e-6:
             z *= 0.7
         return z

@@ -130,7 +130,7 @@ class Grid(Problem):
                 progress.advance(1 if change > _SETTLED else _RETRACINGS - done + 1)
                 if change <= _SETTLED:
                     break
-                # The scales follow the first changes. Later steps are halved, since rays and earth can chase each other.
+                # The scales follow the first changes. Later steps are halved: rays and earth chase each other.
                 x = best_mode(fields, x, Progress(quiet=True), 1) if done < 3 else (x + climb(fields, x)) / 2
             return rays, best_mode(fields, x, progress)
 
@@ -163,7 +163,9 @@ class Grid(Problem):
         drawn = np.sort(np.random.default_rng(0).permutation(first.size - 1)[:_RAYS_DRAWN])
         index = np.minimum(first[drawn, None] + np.arange(np.diff(first).max()), first[drawn + 1, None] - 1)
         corner = np.array([spec.coords["x"][0], spec.coords["z"][0]]) - spec.size / 2
-        rays = {axis: (("ray", "point"), corner[i] + spec.size * corners[index, i]) for i, axis in enumerate("xz")}
+        rays: dict[str, tuple] = {
+            axis: (("ray", "point"), corner[i] + spec.size * corners[index, i]) for i, axis in enumerate("xz")
+        }
         rays |= {f"{side}_x": ("row", picks.along_section(side)) for side in ("source", "receiver")}
         rays["angle"] = ("row", np.degrees(np.arctan2(picks.offset, picks.drop)))
         posterior, changes = tree["posterior"], []

@@ -30,7 +30,7 @@ class Traced:
         return np.hstack([down, self.offset[rows, None] - up[:, ::-1]]), np.hstack([z_down, z_up[:, ::-1]])
 
     def coverage(self) -> dict[str, Array]:
-        """For each layer, how many rays travel in it, and their least and greatest angle from the vertical (degrees)."""
+        """For each layer, how many rays travel in it, and their extreme angles from the vertical (degrees)."""
         found = []
         for layer, tangent in enumerate(self._tangents(slice(None))):
             covered = sum(self._covered(layer, z, self.rays[TURN]) for z in (self.source_z, self.receiver_z))

@@ -44,6 +44,7 @@ def _draws(tree: xr.DataTree) -> pd.DataFrame:
 def _mean_model(tree: xr.DataTree) -> pd.DataFrame:
     """A row for each layer or cell, or else for each parameter."""
     table = summary(tree)
+    dims: tuple[str, ...]
     if "layers" in tree.children:
         dims, layers = ("layer",), tree["layers"]
         places = {axis_label(tree, edge, "km"): shown(tree, layers[edge].values, "km") for edge in ("top", "base")}

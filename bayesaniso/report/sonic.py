@@ -14,7 +14,7 @@ _VELOCITIES = {"velocity": BLUE, "v_vertical": BLUE, "vp0": BLUE, "v_parallel": 
 
 def sonic_log(tree: xr.DataTree) -> Figure:
     """The sonic log, raw and averaged in slowness over each layer, on the posterior's velocities. It played no part in
-    the fit. In a vertical well it measures the vertical velocity, at a higher frequency and so often a little faster."""
+    the fit. In a vertical well it measures the vertical velocity, at a higher frequency, so it may be faster."""
     figure, (axis,) = panels(height=5.6, width=7)
     log, table = tree["sonic"], summary(tree)
     depth, edges = shown(tree, log["depth"].values, "km"), shown(tree, log["edges"].values, "km")

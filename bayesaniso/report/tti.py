@@ -46,7 +46,7 @@ def findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
 
 def slowness_surface(tree: xr.DataTree) -> Figure:
     """The measured slownesses and the posterior's surface, with its 90 % band. Left: in the vertical plane of the
-    axis, with the rows within 15° of that plane. Right: every row, as a phase velocity against its angle from the axis."""
+    axis, with the rows within 15° of that plane. Right: each row's phase velocity against its angle from the axis."""
     figure, (section, folded) = panels(1, 2, height=4.2)
     table, axis, normals = table_of(tree), mean_axis(_axes(tree)[clusters(_axes(tree))[0]]), _normals(tree)
     slowness, bearing = table[["p1", "p2", "p3"]].to_numpy(), np.arctan2(axis[1], axis[0])
@@ -93,7 +93,8 @@ def symmetry_axis(tree: xr.DataTree) -> Figure:
     in grey; on the right, the heaviest group enlarged. Azimuth runs from x towards y."""
     figure, _ = panels(1, 1, height=4.3)
     figure.clear()
-    net, zoom = figure.add_subplot(1, 2, 1, projection="polar"), figure.add_subplot(1, 2, 2)
+    net: Any = figure.add_subplot(1, 2, 1, projection="polar")
+    zoom = figure.add_subplot(1, 2, 2)
     groups = clusters(axes := _axes(tree))
     net.plot(*_on_stereonet(_normals(tree)), "+", ms=3, mew=0.5, color=GREY, alpha=0.6)
     for group, colour in zip(groups, COLOURS, strict=False):

@@ -71,7 +71,10 @@ def resolution(table: pd.DataFrame) -> list[Finding]:
     data, both, prior = (named(table, earth[earth["set_by"] == kind]) for kind in ("data", "both", "prior"))
     resolved = f"The data alone set {data}." if data else "Nothing by themselves."
     resolved += f" Data and prior together set {both}." if both else ""
-    unresolved = f"The data do not determine {prior}. Where these are narrower than their prior, it is because the prior ties them to neighbours or to resolved values."
+    unresolved = (
+        f"The data do not determine {prior}. Where these are narrower than their prior, "
+        "it is because the prior ties them to neighbours or to resolved values."
+    )
     return [
         Finding("What did the data resolve?", resolved, "good" if data else "caution"),
         Finding("What is only the prior?", unresolved if prior else "Nothing.", "caution" if prior else "good"),
@@ -104,9 +107,7 @@ def against_svd(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
     narrower = ratio < 0.8
     reasons = {
         "They are unbounded for {}, which the data cannot separate from other parameters.": unbounded,
-        f"They are up to {ratio[wider].max():.2g} times wider for {{}}, where the prior holds what the data leave loose.": (
-            wider
-        ),
+        f"They are up to {ratio[wider].max():.2g} times wider for {{}}, where the prior holds what is loose.": (wider),
         f"They are up to {1 / ratio[narrower].min():.2g} times too narrow for {{}}, because {cause}.": narrower,
         "They are too wide or off centre for {}, because these trade off with what is poorly resolved or not linear.": (
             differs & ~unbounded & ~wider & ~narrower

@@ -16,7 +16,7 @@ from bayesaniso.io.text import read_text
 from bayesaniso.spec.base import Spec
 from bayesaniso.spec.sections import ModelFile
 
-# A problem is the modules of its name in spec/, problems/ and report/. The first to take a kind of table is its default.
+# A problem is the modules of its name in spec/, problems/ and report/. A bare table goes to the first that fits.
 PROBLEMS = ("layered", "tti", "stiffness", "grid")
 
 

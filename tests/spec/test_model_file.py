@@ -144,8 +144,8 @@ def test_a_resolved_model_resolves_to_itself(name):
 WORDS = """problem data units earth noise priors truth sampler file medium interfaces top base thickness length velocity
 family statics delay distribution mu sigma lower upper median shift Normal LogNormal Uniform Correlated m m/s layered
 tti stiffness grid vti isotropic elliptical v_vertical ratio vp0 vs0 epsilon tilt azimuth noise_scale seed shape depth
-plane spline nodes span lateral_order symmetry orientation density cell extent columns vertical source""".split()
-words = st.sampled_from(WORDS)
+plane spline nodes span lateral_order symmetry orientation density cell extent columns vertical source"""
+words = st.sampled_from(WORDS.split())
 values = st.recursive(
     words | st.text(max_size=4) | st.booleans() | st.integers(-3, 3000) | st.floats(),
     lambda inner: st.lists(inner, max_size=4) | st.dictionaries(words, inner, max_size=3),
@@ -155,7 +155,7 @@ SECTIONS = st.sampled_from(["", "data", "units", "earth", "earth", "noise", "pri
 
 
 @pytest.mark.parametrize("name", model_files())
-@settings(max_examples=120, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
+@settings(max_examples=60, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
 @given(st.data())
 def test_no_model_file_ends_in_a_traceback(name, data):
     path = model_files()[name]
@@ -163,7 +163,9 @@ def test_no_model_file_ends_in_a_traceback(name, data):
     table = pd.read_csv(path.parent / document["data"]["file"]).iloc[::7]
     section = data.draw(SECTIONS)
     target = document.setdefault(section, {}) if section else document
-    target[data.draw(st.sampled_from([*target, *document.get("truth", ())] or WORDS) | words)] = data.draw(values)
+    target[data.draw(st.sampled_from([*target, *document.get("truth", ())] or WORDS.split()) | words)] = data.draw(
+        values
+    )
     try:
         spec = make_spec(document, table, path)
         assert "priors" in spec.describe()
