@@ -1,14 +1,18 @@
 """The layered problem beyond flat ellipses: its model file, its priors, and fits that recover a known earth."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from scipy.stats import kstest
+import xarray as xr
+from scipy.stats import kstest, norm
 
 import bayesaniso as ba
 from bayesaniso.inference.density import UNCOMPILED, Density
 from bayesaniso.io.bundled import model_file
+from bayesaniso.problems.layered_groups import groups
 from bayesaniso.report.page import figures_of
 from bayesaniso.report.style import as_png
 from bayesaniso.spec.loading import load_spec, make_spec, read_toml
@@ -40,6 +44,22 @@ def spec_of(table, data=None, priors=None, **earth):
 def fitted(geometry, truth, draws=80, **model):
     table = ba.Layered(geometry, truth=truth, units=UNITS, **model).simulate(seed=1)
     return ba.Layered(table, units=UNITS, **model).fit(seed=1, chains=2, draws=draws, quiet=True)
+
+
+@cache
+def bundled(name):
+    return ba.load(model_file(name)).fit(seed=1, chains=2, draws=60, quiet=True)
+
+
+def verdict_with(name, **values):
+    """The verdict on a bundled model's draws once some are replaced, as if it had diverged."""
+    tree, spec = bundled(name).tree.copy(deep=True), load_spec(model_file(name))
+    tree["sample_stats"]["diverging"][0, 0] = True
+    for key, (index, value) in values.items():
+        tree["posterior"][key][..., index] = value
+    for key, group in groups(spec, tree).items():
+        tree[key] = xr.DataTree(group)
+    return ba.Result(tree).verdict()
 
 
 IN_3D = {"source_y (m)": np.tile([0.0, 30.0], 50), "receiver_y (m)": 0.0}
@@ -114,7 +134,7 @@ def test_the_coordinates_of_a_surface_survey_keep_the_stated_priors():
         (depth[:, 1], (2, 0.15)),
         (dip[:, 1], (5, 10)),
     ):
-        assert kstest(draws, "norm", moments).pvalue > 1e-3
+        assert kstest(draws, norm(*moments).cdf).pvalue > 1e-3
     density = Density(problem._target)  # where draws and density agree, Stein's identity holds in each coordinate
     scores = np.array([density.prior(x)[1] for x in density.pool])
     np.testing.assert_allclose(np.mean(scores * (density.pool - density.centre), axis=0), -1, atol=0.35)
@@ -122,7 +142,7 @@ def test_the_coordinates_of_a_surface_survey_keep_the_stated_priors():
 
 @pytest.mark.parametrize("name", BUNDLED)
 def test_a_bundled_model_is_recovered_and_reported(name):
-    result = ba.load(model_file(name)).fit(seed=1, chains=2, draws=60, quiet=True)
+    result = bundled(name)
     table, verdict = result.summary(), result.verdict()
     for key, values in read_toml(model_file(name))["truth"].items():
         for number, value in enumerate(values, 1):
@@ -140,6 +160,23 @@ def test_a_bundled_model_is_recovered_and_reported(name):
     for figure in list(figures_of(result.tree).values())[:-3]:
         assert len(as_png(figure(result.tree))) > 10_000
     assert load_spec(model_file(name)).at_truth().kernel != "flat"
+
+
+def test_a_vanishing_layer_is_pointed_out():
+    depths = np.random.default_rng(0).normal([0.3, 0.301], 1e-4, (2, 60, 2))
+    verdict = verdict_with("crosswell-dipping", depth=([0, 1], depths), dip=([0, 1], 5.0))
+    assert "Layer 2 has all but vanished" in verdict["Is every layer needed?"]
+
+
+def test_cusps_are_pointed_out():
+    assert bundled("crosswell-vti").verdict()["Does SV have cusps?"].startswith("No")
+    assert "layer 2, 100%" in verdict_with("crosswell-vti", epsilon=(1, 0.4))["Does SV have cusps?"]
+
+
+def test_picks_that_bound_an_interface_by_existing_are_named():
+    shallow = np.random.default_rng(0).uniform(0.005, 0.9, (2, 60))  # some of these all but reach the sensors
+    verdict = verdict_with("surface-reflections", node_depth=(1, shallow))
+    assert "no ray is found" in verdict["Has every pick a ray?"]
 
 
 def test_flat_reflections_leave_vp0_and_depth_to_trade_off():

@@ -122,7 +122,7 @@ def _regressed(
     return shear
 
 
-def _loosest(covariance: Array, felt: NDArray[np.bool_]) -> NDArray[np.int64]:
+def _loosest(covariance: np.ndarray, felt: NDArray[np.bool_]) -> NDArray[np.int64]:
     """Coordinates that the data feel, and given which all such others are tight: a pivoted Cholesky's first."""
     chosen = []
     while (variances := np.diag(covariance) * felt).max(initial=0) > _LOOSE**2:

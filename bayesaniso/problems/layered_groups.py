@@ -59,7 +59,7 @@ def _rays(spec: LayeredSpec, rays: flat_paths.Traced | bent_paths.Traced) -> xr.
     else:
         east, north, z = np.moveaxis(rays.corners[drawn] + np.append(spec.centre, 0), -1, 0)
         x, plan = picks.on_section(east, north), {"plan_x": east, "plan_y": north}
-    paths = {name: (("ray", "point"), values) for name, values in ({"x": x, "z": z} | plan).items()}
+    paths: dict[str, tuple] = {name: (("ray", "point"), values) for name, values in ({"x": x, "z": z} | plan).items()}
     angle = np.degrees(np.arctan2(picks.offset, picks.drop))
     rows = {"head_wave": rays.head_wave, "angle": angle, "source_x": start, "receiver_x": end}
     paths |= {name: ("row", values) for name, values in rows.items()}
@@ -83,8 +83,10 @@ def _interfaces(spec: LayeredSpec, draws: Earth, reached: Array) -> xr.Dataset:
         {name: draws[name][:: 1 + len(draws[name]) // 4001] for name in _SHAPES if name in draws},
     )
     x = np.linspace(np.nanmin(reached), np.nanmax(reached), _POINTS)
-    gaps = np.diff(_depths_at(spec, thinned, np.linspace(*survey, _POINTS)), axis=1, append=np.nan)
-    bands = {"z": (("quantile", "interface", "x"), np.quantile(_depths_at(spec, thinned, x), _QUANTILES, axis=0))}
+    gaps = np.diff(_depths_at(spec, thinned, np.linspace(survey[0], survey[1], _POINTS)), axis=1, append=np.nan)
+    bands: dict[str, tuple] = {
+        "z": (("quantile", "interface", "x"), np.quantile(_depths_at(spec, thinned, x), _QUANTILES, axis=0))
+    }
     for name, values in (("least_thickness", gaps.min(axis=-1)), ("mean_thickness", gaps.mean(axis=-1))):
         bands[name] = (("quantile", "interface"), np.quantile(values, _QUANTILES, axis=0))
     return xr.Dataset(bands, {"quantile": list(_QUANTILES), "interface": spec.coords["interface"], "x": x})

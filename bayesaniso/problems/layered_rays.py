@@ -44,17 +44,21 @@ def _kernel_times(spec: LayeredSpec, earth: Earth, data: Any) -> Any:
         return ops.flat_traveltimes(*_velocities(earth), depths, *geometry, head_waves=pytensor.shared(np.array(first)))
     stiffness, labels = _stiffness(earth), (spec.frame["mode"].to_numpy(str) if "vp0" in earth else "P", reflector)
     if spec.kernel == "vti":
-        return ops.vti_traveltimes(stiffness, depths, *flat.values(), *labels, head_waves=first)
+        return ops.vti_traveltimes(
+            stiffness, depths, picks.offset, flat["source_z"], flat["receiver_z"], *labels, head_waves=first
+        )
     tilt = pt.deg2rad(earth.get("tilt", np.zeros(len(spec.media))))
     if spec.kernel == "section":
-        ends = (np.column_stack([picks[f"{side}_x"], picks[f"{side}_z"]]) for side in ("source", "receiver"))
+        source, receiver = (
+            np.column_stack([picks[f"{side}_x"], picks[f"{side}_z"]]) for side in ("source", "receiver")
+        )
         nodes, spans = _nodes(spec, earth, depths)
-        return ops.section_traveltimes(stiffness, tilt, nodes, spans, *ends, *labels, head_waves=first)
+        return ops.section_traveltimes(stiffness, tilt, nodes, spans, source, receiver, *labels, head_waves=first)
     azimuth, zero = pt.deg2rad(earth.get("azimuth", 0.0)), np.zeros(len(spec.media))
     axis = earth.get("axis") or (pt.sin(tilt) * pt.cos(azimuth), pt.sin(tilt) * pt.sin(azimuth), pt.cos(tilt))
     terms = [earth.get(name, zero) for name in lateral_terms(spec.file.earth.lateral_order)]
     lateral = pt.stack(terms, axis=1) if terms else np.zeros((zero.size, 0))
-    ends = (spec.positions(side) for side in ("source", "receiver"))
+    ends = spec.positions("source"), spec.positions("receiver")
     return ops.volume_traveltimes(stiffness, pt.stack(axis, axis=1), lateral, depths, *ends, *labels, head_waves=first)
 
 
@@ -71,7 +75,9 @@ def traced(spec: LayeredSpec, earth: Earth) -> flat_paths.Traced | bent_paths.Tr
     if spec.kernel == "flat":
         return flat_paths.Traced(*inputs[:6], *state)
     if spec.kernel == "vti":
-        return bent_paths.TracedVTI.of(*inputs[1:5], *state, vti.tangents(*inputs[:6], *state))
+        depths, offset, source_z, receiver_z = inputs[1:5]
+        tangents = vti.tangents(*inputs[:6], *state)
+        return bent_paths.TracedVTI.of(depths, offset, source_z, receiver_z, state[0], tangents)
     if spec.kernel == "section":
         return bent_paths.Traced(section.corners(*inputs[2:5], inputs[6], *state), state[0], len(spec.media))
     return bent_paths.Traced(volume.corners(inputs[5], *state), state[0], len(spec.media))

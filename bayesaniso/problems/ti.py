@@ -35,7 +35,7 @@ def thomsen(spec: Spec, p_wave: tuple[Any, Any, Any] | None = None, isotropic: A
     dim = spec.quantities["vp0"].dim
     vp0, epsilon, delta = p_wave or (parameter(spec, name) for name in ("vp0", "epsilon", "delta"))
     c11, nmo = 1 + 2 * epsilon, 1 + 2 * delta  # like all stiffnesses here, over c33
-    vs0 = parameter(spec, "vs0") if "vs0" in spec.priors else None
+    vs0: Any = parameter(spec, "vs0") if "vs0" in spec.priors else None
     if "vs0_fraction" in spec.priors:
         least, most = _stable_c55(c11, nmo)
         c55 = least + (most - least) * parameter(spec, "vs0_fraction")

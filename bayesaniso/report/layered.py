@@ -57,7 +57,11 @@ def velocities(tree: xr.DataTree) -> Figure:
     Hatching marks where the prior, more than the data, sets the width."""
     known, table = set(tree["posterior"].data_vars) - ({"vs0"} if modes_of(tree) == ["P"] else set()), summary(tree)
     shape = "Vh / Vv" if "v_vertical" in known else "across / along" if "ratio" in known else "Thomsen's parameters"
-    wanted = {axis_label(tree, "velocity", "km/s"): _SPEEDS, shape: _SHAPES, "tilt (°)": {"tilt": (None, GREY)}}
+    wanted: dict[str, Any] = {
+        axis_label(tree, "velocity", "km/s"): _SPEEDS,
+        shape: _SHAPES,
+        "tilt (°)": {"tilt": (None, GREY)},
+    }
     columns = {text: styles for text, styles in wanted.items() if known & set(styles)}
     figure, axes = panels(1, len(columns), height=5.6, sharey=True, width_ratios=[3, 2, 1.5][: len(columns)])
     for axis, (text, styles) in zip(axes, columns.items(), strict=True):

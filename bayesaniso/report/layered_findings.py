@@ -228,7 +228,7 @@ def _layers_needed(tree: xr.DataTree, moves: np.ndarray, reflectors: np.ndarray)
     sentences = [f"Layer {k + 1} has all but vanished." for k in thin]
     sentences += [f"Layer {k + 1} all but pinches out, and interfaces may not cross." for k in pinched]
     sentences += [f"Layer {k + 1} has moved out of the rays' reach." for k in outer]
-    for k in np.flatnonzero(moves & ~reflectors):
+    for k in np.flatnonzero(moves & ~reflectors).tolist():
         speeds = [[phase_velocity(rocks, j, _normals(tree), mode) for mode in modes_of(tree)] for j in (k, k + 1)]
         contrast = np.log(np.hstack(speeds[0]) / np.hstack(speeds[1]))
         if _chance(contrast) > _WEAK and np.median(abs(contrast).max(1)) < _ALIKE:

@@ -51,7 +51,7 @@ def faces_of(spec: Spec, layering: Layering, depths: Array) -> tuple[Layering, l
         table = _completed(spec, entry, f"earth.interfaces[{k + 1}]") if isinstance(entry, Interface) else None
         entries.append(table or entry)
         table = table or Interface(depth=depth)
-        x = size * np.linspace(*table.span, table.nodes) if table.span and table.nodes else np.empty(0)
+        x = size * np.linspace(table.span[0], table.span[1], table.nodes) if table.span and table.nodes else np.empty(0)
         faces.append(Face(table.shape, depth, size * table.depth_sigma, table.dip or 0.0, table.dip_sigma or 0.0, x))
     _check_order(spec, faces)
     return Layering(interfaces=entries), faces

@@ -91,7 +91,7 @@ def _vertex(left: float, middle: float, right: float) -> tuple[float, float]:
 
 
 @leaf
-def sum_fans(fans: Fans, source: int, receiver: int, pivot: int) -> tuple[int, int]:
+def sum_fans(fans: Fans, source: int, receiver: int, pivot: int) -> tuple[np.int32, np.int32]:
     """Add two fans on the pivot, and return the range of points that holds the sum's local minima."""
     one, other, total = fans.time[source, pivot], fans.time[receiver, pivot], fans.total
     for j in range(one.size):
