@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh
 
+from bayesaniso.inference.curvature import Linearisation
 from bayesaniso.inference.density import Array, Density
 from bayesaniso.inference.modes import Mode
 from bayesaniso.inference.shear import fit_shear
 
+_AVERAGED = 20
 _TAILS = 5.0  # degrees of freedom of the bumps that share the space among modes; heavy tails keep the borders soft
 
 
@@ -36,9 +38,10 @@ class Chart:
         nudged = [[linear.with_scales(0.05 * sign * step) for sign in (1, -1)] for step in scale_basis.T]
         changes = [(linear.precision(up) - linear.precision(down)) / 0.1 for up, down in nudged]
         pulls = [(linear.gradient(up)[1] - linear.gradient(down)[1]) / 0.1 for up, down in nudged]
+        precision = _averaged_precision(mode) if density.target.slopes else mode.precision
         # No basis diagonalises every change at once; that of an uneven blend comes close.
-        blend = sum((change * (1 + 0.4 * i) for i, change in enumerate(changes)), np.zeros_like(mode.precision))
-        vectors = eigh(blend, mode.precision)[1] if changes else _root_of_inverse(mode.precision)
+        blend = sum((change * (1 + 0.4 * i) for i, change in enumerate(changes)), np.zeros_like(precision))
+        vectors = eigh(blend, precision)[1] if changes else _root_of_inverse(precision)
         n = len(vectors)
         basis, stretch = np.zeros((density.size, n + len(changes))), np.zeros((n + len(changes), len(changes)))
         basis[linear.free, :n], basis[~linear.free, n:] = vectors, scale_basis
@@ -146,6 +149,20 @@ class Whitened:
         half, inverse_half = _power(of_gradients, 0.5), _power(of_gradients, -0.5)
         covariance = inverse_half @ _power(half @ of_draws @ half, 0.5) @ inverse_half
         return Whitened(self.atlas, u.mean(0), self.root @ _power(covariance, 0.5))
+
+
+def _averaged_precision(mode: Mode) -> Array:
+    """The precision averaged over the mode's Gaussian, for a large model whose Jacobian is cheap.
+
+    Among thin layers, low-angle rays hug whichever is fastest, so the curvature at the mode alone misleads.
+    """
+    density, free, rng = mode.density, mode.linear.free, np.random.default_rng(0)
+    points = np.tile(mode.x, (_AVERAGED, 1))
+    points[:, free] += density.spread[free] * (
+        rng.standard_normal(points[:, free].shape) @ _root_of_inverse(mode.precision)
+    )
+    possible = points[np.isfinite(density.heights(points))]
+    return sum((Linearisation(density, x).precision() for x in possible), mode.precision) / (1 + len(possible))
 
 
 def _shares(logs: Array) -> tuple[float, Array]:

@@ -126,7 +126,7 @@ class Sampling:
         return self._advance(starts, _PILOT, name, [])
 
     def _dispersed_start(self) -> Array:
-        z: Array = self.rng.normal(0, 1.5, self.atlas.size)
+        z = self.rng.normal(np.zeros(self.atlas.size), 1.5)
         floor = self.space(0 * z)[0]
         while not self.space(z)[0] >= floor - 4 * self.atlas.size - 20 and abs(z).max() > 1e-6:
             z *= 0.7
