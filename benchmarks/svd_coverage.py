@@ -61,8 +61,8 @@ def by_variable(study: Calibration) -> pd.DataFrame:
     """Mean coverage over each variable's elements, and the median of the SVD bar over the posterior's width."""
     variables = study.runs["variable"].groupby("parameter", sort=False).first()
     coverage = study.table["coverage"].unstack(["method", "level"]).groupby(variables).mean()
-    widths = (study.runs["svd_sd"] / study.runs["sd"]).groupby(study.runs["variable"]).median()
-    return coverage.assign(width=widths).loc[variables.unique()]
+    coverage["svd", "width"] = (study.runs["svd_sd"] / study.runs["sd"]).groupby(study.runs["variable"]).median()
+    return coverage.loc[variables.unique()]
 
 
 SURVEYS = {survey.__name__: survey for survey in (layered, tti, stiffness)}
