@@ -24,7 +24,7 @@ class TracedVTI(flat_paths.Traced):
         described, unused = np.zeros((4, offset.size)), np.empty(0)
         described[flat.COSINE], described[flat.FASTEST] = rays[:, vti.ALONG] < 0, rays[:, vti.ALONG]
         described[flat.TURN] = rays[:, vti.TURN]
-        return cls(unused, unused, interfaces, offset, source_z, receiver_z, described, tangents)
+        return cls(unused, unused, interfaces, abs(offset), source_z, receiver_z, described, tangents)
 
     def _tangents(self, rows: slice | Indices) -> Iterator[Array]:
         return iter(self.tangents[rows].T)
