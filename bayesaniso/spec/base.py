@@ -184,6 +184,9 @@ class Spec(ABC):
 
     def at_truth(self) -> Self:
         """The model with its parameters fixed at `[truth]`. Nuisance terms that it leaves out keep their priors."""
+        for name, value in self.file.truth.items():
+            if not _is_numeric(value):
+                raise self.error("it is not a number or an even list of numbers", "Give one", f"truth.{name}")
         fixed = {name: value for name, value in self.file.priors.items() if priors.is_fixed(self.priors[name])}
         file = self.file.model_copy(update={"priors": self._truth_defaults() | fixed | self.file.truth})
         try:
@@ -232,6 +235,13 @@ class Spec(ABC):
             yield
         except InputError as error:
             raise self.error(error.cause, error.remedy, key) from None
+
+
+def _is_numeric(value: Any) -> bool:
+    try:
+        return np.asarray(value).dtype.kind in "fi"
+    except ValueError:  # a ragged list
+        return False
 
 
 def _in_range(prior: Prior, quantity: Quantity) -> Prior:
