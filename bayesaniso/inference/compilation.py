@@ -191,6 +191,8 @@ class _Tracer:
         elif kind == "Softplus":
             value = self.emit("np.logaddexp(0.0, {})", *inputs)
         elif (spec := getattr(node.op.scalar_op, "nfunc_spec", None)) and spec[1:] == (len(inputs), 1):
+            if dtype == "float32":  # NumPy would take the logarithm of a small integer in half precision
+                inputs = [self.emit("np.float32({})", value, shape=value.shape) for value in inputs]
             value = self.emit(f"{'np.' * ('.' not in spec[0])}{spec[0]}({'{}, ' * len(inputs)})", *inputs)
         else:
             return None
