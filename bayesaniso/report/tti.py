@@ -148,10 +148,8 @@ def residuals(tree: xr.DataTree) -> Figure:
 
 
 def _anisotropy(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
-    question, rows = (
-        "Is anisotropy needed?",
-        table.loc[table.index.intersection(["epsilon", "delta", "gamma"], sort=False)],
-    )
+    question = "Is anisotropy needed?"
+    rows = table.loc[table.index.intersection(["epsilon", "delta", "gamma"], sort=False)]
     values = ", ".join(f"{name} = {estimate(row)}" for name, row in rows.iterrows())
     if (rows["sd"] == 0).all() or rows["mean"][rows["sd"] == 0].any():
         return Finding(question, f"This model does not ask, since it fixes the answer: {values}.")
@@ -162,11 +160,12 @@ def _anisotropy(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
         some = normals[modes == mode]
         speeds = np.log(_velocities(tree, some[:: 1 + len(some) // 300], mode, tilted=True))
         contrast = speeds - speeds.mean(1, keepdims=True)
-        pattern = contrast @ contrast.mean(
-            0
-        )  # along the mean departure from isotropy, so there is a choice of direction
+        # Along the mean departure from isotropy. The data chose that direction, so the thresholds below are strict.
+        pattern = contrast @ contrast.mean(0)
         chances.append(chance_of_zero(pattern[:, None]) if pattern.std() > 0 else 1.0)
     if min(chances) < 1e-5:
+        if len(clusters(_axes(tree))) > 1:
+            values = "the velocity varies with direction, though its epsilon and delta depend on which axis is right"
         return Finding(question, f"Yes: {values}. Lateral change in the overburden can pass for anisotropy.")
     if min(chances) < 2e-3:
         return Finding(question, f"Perhaps: the evidence is weak. {values}.")
