@@ -63,7 +63,8 @@ def test_a_killed_worker_loses_no_run_and_workers_need_no_files(one_velocity, tm
 
 def test_ctrl_c_stops_a_local_cluster_quietly_and_the_study_resumes(one_velocity, tmp_path):
     # A script with no `if __name__ == "__main__"`, which the workers must not run again.
-    (tmp_path / "script.py").write_text("from bayesaniso.cli import main\nmain()\n")
+    listen = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"  # background jobs ignore it
+    (tmp_path / "script.py").write_text(f"{listen}\nfrom bayesaniso.cli import main\nmain()\n")
     arguments = ["calibrate", str(one_velocity), "--draws", "100", "--out", str(tmp_path / "out"), "--quiet"]
     script = [sys.executable, tmp_path / "script.py", *arguments, "--runs", "500", "--workers", "2"]
     with subprocess.Popen(script, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
