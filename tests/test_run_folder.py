@@ -168,3 +168,10 @@ def test_a_sonic_log_is_upscaled_by_its_slowness(crosswell_result, tmp_path):
     assert "sonic_log" in result.figures and "sonic" not in crosswell_result.tree.children
     with pytest.raises(ba.InputError, match="no curve DTS"):
         crosswell_result.with_sonic(tmp_path / "well.las", "DTS")
+
+
+def test_an_opened_run_no_longer_needs_its_file(crosswell_result, tmp_path):
+    crosswell_result.save(tmp_path / "run")
+    opened = ba.open_result(tmp_path / "run")
+    (tmp_path / "run/posterior.nc").unlink()
+    xr.testing.assert_equal(opened.tree, crosswell_result.tree)

@@ -98,15 +98,23 @@ def tree_bytes(tree: "xr.DataTree") -> bytes:
     return buffer.getvalue()
 
 
-def read_tree(folder: Path) -> "xr.DataTree":
-    """The tree of a run folder, or of its posterior.nc, loaded into memory."""
+def load_tree(file: Path | io.BytesIO) -> "xr.DataTree":
     import xarray as xr
 
+    with xr.open_datatree(file, engine="h5netcdf", decode_timedelta=False) as tree:
+        for node in tree.subtree:  # DataTree.load skips a variable that shares its name with a group
+            for variable in node.variables.values():
+                variable.load()
+        return tree
+
+
+def read_tree(folder: Path) -> "xr.DataTree":
+    """The tree of a run folder, or of its posterior.nc, loaded into memory."""
     path = folder if folder.is_file() else folder / POSTERIOR
     if not path.is_file():
         raise InputError(f"there is no run here (no {POSTERIOR})", "Name a folder that `fit` wrote", folder)
     try:
-        tree = xr.load_datatree(path, engine="h5netcdf", decode_timedelta=False)
+        tree = load_tree(path)
         version = int(tree.attrs["format_version"])
     except (OSError, ValueError, KeyError, TypeError, RuntimeError):
         raise InputError("it is damaged, or was not written by bayesaniso", "Fit the model again", path) from None

@@ -13,12 +13,11 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import xarray as xr
 
 from bayesaniso.errors import InputError
 from bayesaniso.inference.nuts import available_cores
 from bayesaniso.inference.progress import Progress
-from bayesaniso.io.run import tree_bytes, write_file
+from bayesaniso.io.run import load_tree, tree_bytes, write_file
 from bayesaniso.io.text import counted, safe_folder_name
 from bayesaniso.problems.base import Problem, problem_of
 from bayesaniso.result import Result
@@ -126,4 +125,4 @@ def discard(checkpoint: Path) -> None:
 
 
 def _opened(contents: bytes) -> Result:
-    return Result(xr.load_datatree(io.BytesIO(contents), engine="h5netcdf", decode_timedelta=False))
+    return Result(load_tree(io.BytesIO(contents)))
