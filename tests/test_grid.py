@@ -106,3 +106,16 @@ def test_the_model_is_ordinary_pymc():
 def test_mistakes(keywords, message):
     with pytest.raises(ba.InputError, match=message):
         ba.Grid(picks(arrival="straight"), **CELLS | keywords)
+
+
+def test_the_studies_cover_a_grid():
+    keywords = {"arrival": "straight", "sampler": {"chains": 2, "draws": 250}} | CELLS
+    table = picks(1.1, arrival="straight")
+    results = {
+        medium: ba.Grid(table, medium=medium, **keywords).fit(quiet=True) for medium in ("isotropic", "elliptical")
+    }
+    assert ba.compare(results).table.index[0] == "elliptical"
+    verdicts = ba.sensitivity(results["elliptical"]).table["verdict"]
+    assert len(verdicts) >= 3 * BLOB.size and "conflict" not in set(verdicts)
+    study = ba.calibrate(ba.Grid(table, medium="isotropic", **keywords), 2, workers=1, quiet=True)
+    assert not study.failures and study.table["coverage"].xs(("posterior", 0.9), level=("method", "level")).mean() > 0.6

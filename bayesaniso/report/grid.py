@@ -104,6 +104,7 @@ def _extent(tree: xr.DataTree) -> list[float]:
 def _sections(tree: xr.DataTree, count: int) -> tuple[Figure, Any]:
     nz, nx = _crossed(tree).shape
     figure, axes = panels(1, count, height=np.clip(1.7 + 7.5 / count * nz / nx, 3.2, 7.5), sharex=True, sharey=True)
+    figure.set_layout_engine("compressed", h_pad=0.12)
     for axis in axes:
         axis.set(xlim=_extent(tree)[:2], ylim=_extent(tree)[2:], xlabel=axis_label(tree, "x", "km"))
         axis.set_aspect("equal" if 0.2 < nz / nx < 6 else "auto")
