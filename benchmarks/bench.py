@@ -166,9 +166,7 @@ def segment() -> None:
         "ns",
         f"a bare loop of {roots / segments:.1f} roots and divisions",
     )
-    solver = njit(fastmath=flat._solve_tangent.targetoptions["fastmath"], error_model="numpy")(
-        flat._solve_tangent.py_func
-    )  # cached code cannot be inspected
+    solver = njit(error_model="numpy")(flat._solve_tangent.py_func)  # cached code cannot be inspected
     solver(np.ones((2, 8)), np.zeros((2, 8)), *np.ones((4, 8)))
     print(
         "vector square roots in Newton's loop:",

@@ -19,7 +19,9 @@ SLIVER = 1e-9  # km. Rounding must not leave a sliver of a fast layer in the pat
 BLOCK = 32
 _FAR = 1e30
 _SHARED = {"cache": True, "error_model": "numpy", "nogil": True}
-_kernel = njit(**_SHARED)
+# A function that others call keeps strict arithmetic. Numba optimises it again inside each caller, and runs that copy
+# only once it comes from the disk cache: with loose arithmetic, a machine's first fit would round differently.
+_kernel = njit(**_SHARED, fastmath=False)
 _vectorised = njit(**_SHARED, fastmath={"reassoc", "contract", "arcp", "nsz"})
 
 
@@ -177,12 +179,12 @@ def _legs_meeting(depth: float, zs: float, zr: float, turn: float) -> float:
     return 2.0 if (turn == depth) & (turn != zr) else float(crossed)
 
 
-@_vectorised
+@_kernel
 def _direct(
     vv: Array, vh: Array, edges: Array, offset: Array, source_z: Array, receiver_z: Array, times: Array, rays: Array
 ) -> None:
     """Direct and reflected rays, whose turning depths are known."""
-    reach, bend = np.empty((vv.size, BLOCK)), np.empty((vv.size, BLOCK))
+    reach, bend, least = np.empty((vv.size, BLOCK)), np.empty((vv.size, BLOCK)), np.empty(BLOCK)
     v_max, tangent, x, slope = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
     for start in range(0, offset.size, BLOCK):
         rows = slice(start, start + BLOCK)
@@ -202,11 +204,12 @@ def _direct(
                 upper, lower = _layer_at(edges, zs[i] - SLIVER), _layer_at(edges, zs[i] + SLIVER)
                 fastest[i] = upper if vh[upper] > vh[lower] else lower
                 v_max[i] = vh[int(fastest[i])]
+            least[i] = 1 / v_max[i]
         for layer in range(first, last):
             v, stretch = vh[layer], vh[layer] / vv[layer]
             for i in range(zs.size):
-                bend[layer, i] = max((v_max[i] - v) * (v_max[i] + v), 0.0) / v_max[i] ** 2
-                reach[layer, i] *= stretch * v / v_max[i]
+                bend[layer, i] = max((v_max[i] - v) * (v_max[i] + v), 0.0) * least[i] ** 2
+                reach[layer, i] *= stretch * v * least[i]
                 slope[i] += reach[layer, i]
         _solve_tangent(reach[first:last], bend[first:last], target, tangent, x, slope)
         for layer in range(first, last):
@@ -219,7 +222,7 @@ def _direct(
             time[i] = time[i] * v_max[i] * cosine[i] + abs(target[i]) * sine[i] / v_max[i]
 
 
-@_vectorised
+@_kernel
 def _solve_tangent(reach: Array, bend: Array, offset: Array, u: Array, x: Array, slope: Array) -> None:
     """Solve offset = sum(reach u / sqrt(1 + bend u²)) for u, the tangent in the fastest layer.
 
