@@ -48,15 +48,16 @@ def lateral_findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
 
 
 def _trade_offs(tree: xr.DataTree, table: pd.DataFrame, rows: pd.DataFrame, draws: pd.DataFrame) -> Finding:
-    """What the loose lateral terms are confused with."""
+    """What the lateral terms are confused with."""
     wide, others = (
         rows[rows["shrinkage"] < _WIDE],
         of_the_earth(table).query("role == 'parameter' or variable == 'tilt'"),
     )
     pairs = []
-    for name in wide.index:
+    for name in rows.index:
+        least = 0.5 if name in wide.index else 0.9  # a well-known term is named only for a very close tie
         correlation = draws[others.index.difference([name])].corrwith(draws[name]).dropna()
-        if len(correlation) and abs(value := correlation[partner := correlation.abs().idxmax()]) > 0.5:
+        if len(correlation) and abs(value := correlation[partner := correlation.abs().idxmax()]) > least:
             pairs.append(
                 (
                     abs(value),
@@ -74,7 +75,7 @@ def _trade_offs(tree: xr.DataTree, table: pd.DataFrame, rows: pd.DataFrame, draw
         sentences.append(
             "The shots lie along one azimuth, so change across it and an axis out of its plane are barely seen."
         )
-    loose = bool(sentences)
+    loose = bool(len(wide)) or ("source_y" in picks and not is_areal(tree))
     if np.ptp(picks["receiver_z"]) < 0.5 * np.ptp(np.r_[picks["source_z"], picks["receiver_z"]]):
         sentences.append(
             "The receivers span little of the depth, so vertical change within a layer, which the model lacks, would "
