@@ -133,7 +133,7 @@ def _resolution(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
     blocks = [100 * np.median(uniform_filter(logs[::4], (1, n, n)).std(0)[crossed]) for n in (1, 5)]
     resolved = (
         f"{_NAMES[name].capitalize()} is known to {blocks[0]:.2g} % in a typical cell, and to {blocks[1]:.2g} % "
-        f"over five cells by five. In {clear.mean():.0%} of the cells with rays it clearly differs from the section's mean."
+        f"over five cells by five. In {clear.mean():.0%} of the cells with rays it clearly differs from the mean."
     )
     share = np.median(table.loc[table["variable"] == name, "prior_share"].to_numpy()[crossed.ravel()])
     prior = f"The prior sets {share:.0%} of a typical cell's variance, so fine detail is its guess."
