@@ -44,7 +44,7 @@ def test_a_run_folder_repeats_its_run_exactly(crosswell_result, tmp_path):
 
 def test_draws_depend_on_the_seed_and_not_on_the_threads(crosswell, monkeypatch):
     def draws(seed, threads):
-        monkeypatch.setattr("bayesaniso.inference.nuts._threads", lambda *_: threads)
+        monkeypatch.setenv("BAYESANISO_CORES", str(threads))
         return crosswell.fit(seed=seed, draws=20, chains=2, quiet=True).tree["posterior"]["ratio"].values
 
     assert np.array_equal(first := draws(5, 1), draws(5, 2)) and first.shape == (2, 20, 3)

@@ -68,10 +68,7 @@ class Linearisation:
         self._fisher = self.design.T @ self.design
 
     def prior_precision(self, x: Array) -> Array:
-        density, free = self.density, self.free
-        spread = density.spread[free]
-        hessian = jacobian(lambda y: density.prior(y)[1][free] * spread, x, density.spread, free, central=False)
-        precision = 1e-3 * np.eye(spread.size) - (hessian + hessian.T) / 2
+        precision = 1e-3 * np.eye(len(self._fisher)) - self.density.prior_hessian(x)
         try:
             cholesky(precision, check_finite=False)
         except LinAlgError:

@@ -15,12 +15,14 @@ from pytensor.graph.traversal import ancestors
 
 from bayesaniso.errors import InputError
 from bayesaniso.inference.compilation import compile_function
+from bayesaniso.inference.sparsity import Sparsity
 from bayesaniso.inference.target import Target
 
 Array = NDArray[np.float64]
 
 UNCOMPILED = Mode(linker="py", optimizer="merge")  # for graphs that are evaluated too seldom to repay compiling
 _POOL = 500
+_FEW = 30  # with no more coordinates than this, the prior's Hessian is differenced column by column
 
 
 class Density:
@@ -79,6 +81,17 @@ class Density:
                 return float(prior) + float(likelihood), prior_gradient + gradient
         return -np.inf, np.zeros(self.size)
 
+    def prior_hessian(self, x: Array, sparsity: Sparsity | None = None) -> Array:
+        """The log-prior's second derivatives by the coordinates that are not scales, per prior width."""
+        free, spread = ~self.scales, self.spread[~self.scales]
+
+        def gradient(step: Array) -> Array:
+            moved = x.copy()
+            moved[free] += step * spread
+            return self.prior(moved)[1][free] * spread
+
+        return (sparsity or self._sparsity).hessian(gradient)
+
     def heights(self, points: Array) -> Array:
         """The log-density at several points, without its gradient, which costs more."""
         heights = np.array([self.prior(x)[0] + self.rows(x)[2].sum() for x in points])
@@ -120,6 +133,14 @@ class Density:
     def draw_prior(self, count: int, seed: int) -> Array:
         """Points drawn from the prior; fewer than `count` if a Potential rules some out."""
         return self._possible(self._draw(count, seed))
+
+    @cached_property
+    def _sparsity(self) -> Sparsity:
+        full = Sparsity.full(np.count_nonzero(~self.scales))
+        if full.groups.size <= _FEW:
+            return full
+        pattern = np.any([self.prior_hessian(x, full) != 0 for x in self.pool[:4]], axis=0)
+        return Sparsity.of(pattern | np.eye(len(pattern), dtype=bool))
 
     @cached_property
     def _periods(self) -> Array:

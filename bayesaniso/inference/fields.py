@@ -18,7 +18,7 @@ from bayesaniso.inference.curvature import best_shift, robust_weights
 from bayesaniso.inference.density import Array, Density
 from bayesaniso.inference.linearised import Linearised, error_bars
 from bayesaniso.inference.modes import value_slopes
-from bayesaniso.inference.nuts import Stretch, run_chains
+from bayesaniso.inference.nuts import Halt, Stretch, run_chains
 from bayesaniso.inference.posterior import Posterior, completed
 from bayesaniso.inference.progress import Progress
 from bayesaniso.inference.sampling import Budget, Chains, Draws, gather, more_draws
@@ -144,7 +144,11 @@ class _Gaussian:
         chains: Chains = []
         while True:
             progress.stage(f"Sampling {count:,} draws a chain", budget.chains * (count + 100))
-            latest, stop = run_chains(self._whitened, starts, Stretch(100, count, 0.8), self.rng, deadline, progress)
+            halt = Halt(deadline)
+            latest, stop = (
+                run_chains(self._whitened, starts, Stretch(100, count, 0.8), self.rng, halt, progress),
+                halt.cause,
+            )
             starts = np.array([chain["z"][-1] for chain in latest if len(chain["z"])])
             for chain in latest:
                 chain["x"] = self._points(chain.pop("z"))

@@ -1,21 +1,21 @@
 """One stretch of NUTS for each of several chains, by nutpie."""
 
-import os
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 import nutpie
 from nutpie.compiled_pyfunc import from_pyfunc
 
+from bayesaniso import parallel
 from bayesaniso.inference.density import Array
 from bayesaniso.inference.progress import Progress
 
 LogDensity = Callable[[Array], tuple[float, Array]]
-Stop = Literal["interrupt", "time"]
+Chain = dict[str, Array]
 
 # ArviZ's name for each of nutpie's statistics
 STATISTICS = {
@@ -36,88 +36,76 @@ class Stretch:
     target_accept: float
 
 
-@dataclass
-class Chain:
-    """A chain's positions and statistics after tuning."""
+class Halt:
+    """Tells chains, in whichever process, to stop: at a deadline on the monotonic clock, or on Ctrl-C."""
 
-    stretch: Stretch
-    positions: list[Array] = field(default_factory=list)
-    statistics: dict[str, Array] = field(default_factory=dict)
-    _sampler: Any = None
+    def __init__(self, deadline: float) -> None:
+        self._deadline, self._interrupted, self._late = deadline, parallel.shared_number(), parallel.shared_number()
 
-    def start(self, density: LogDensity, z: Array, seed: int) -> None:
-        def record(position: Array) -> dict[str, Array]:
-            self.positions.append(position.copy())
-            return {"nothing": np.zeros(1)}
+    def interrupt(self) -> None:
+        self._interrupted[...] = 1
 
-        layout = ([np.dtype(float)], [(1,)], ["nothing"])
-        model = from_pyfunc(z.size, lambda: density, lambda *_: record, *layout, make_initial_point_fn=lambda _: z)
-        settings = {"tune": self.stretch.tune, "draws": self.stretch.draws, "target_accept": self.stretch.target_accept}
-        quietly = {"blocking": False, "progress_bar": False, "return_raw_trace": True}
-        self._sampler = nutpie.sample(model, chains=1, cores=1, seed=seed, **settings, **quietly)
-
-    def wait(self, seconds: float) -> None:
-        with suppress(TimeoutError):
-            self._collect(self._sampler.wait(timeout=seconds))
-
-    def abort(self) -> None:
-        if self.running:
-            with suppress(RuntimeError, ValueError):  # it has ended, or not yet begun
-                self._collect(self._sampler.abort())
+    def is_due(self) -> bool:
+        if time.monotonic() > self._deadline:
+            self._late[...] = 1
+        return self.cause is not None or parallel.orphaned()
 
     @property
-    def running(self) -> bool:
-        return self._sampler is not None
-
-    def draws(self, size: int) -> dict[str, Array]:
-        count = len(self.statistics.get("energy", ()))
-        z = np.reshape(self.positions[self.stretch.tune :][:count], (count, size))
-        return {"z": z} | {name: self.statistics.get(name, np.zeros(0, bool)) for name in STATISTICS}
-
-    def _collect(self, trace: Any) -> None:
-        self._sampler = None
-        for table in trace.get_arrow_trace()[1]:
-            columns = {name: table.column(key).to_numpy() for name, key in STATISTICS.items()}
-            self.statistics = {name: np.array(column[self.stretch.tune :]) for name, column in columns.items()}
-
-
-def available_cores() -> int:
-    """The cores this process may use, unless BAYESANISO_CORES says otherwise."""
-    with suppress(KeyError, ValueError):
-        return max(1, int(os.environ["BAYESANISO_CORES"]))
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    def cause(self) -> Literal["interrupt", "time"] | None:
+        """What cut the chains short, if anything did."""
+        return "interrupt" if self._interrupted else "time" if self._late else None
 
 
 def run_chains(
-    density: LogDensity, starts: Array, stretch: Stretch, rng: np.random.Generator, deadline: float, progress: Progress
-) -> tuple[list[dict[str, Array]], Stop | None]:
-    """Each chain's draws, which do not depend on the number of cores, and what cut them short if anything did."""
-    chains = [Chain(stretch) for _ in starts]
-    waiting = list(zip(chains, starts, rng.integers(1, 2**62, len(starts)).tolist(), strict=True))
-    threads, shown = _threads(density, starts[0]), 0
-    stop: Stop | None = None
+    density: LogDensity, starts: Array, stretch: Stretch, rng: np.random.Generator, halt: Halt, progress: Progress
+) -> list[Chain]:
+    """Each chain's positions z and statistics after tuning. They do not depend on the number of cores."""
+
+    def run(start: tuple[Array, int]) -> Chain:
+        return _chain(density, np.ascontiguousarray(start[0]), start[1], stretch, halt, progress)
+
+    seeded = list(zip(starts, rng.integers(1, 2**62, len(starts)).tolist(), strict=True))
+    return parallel.each(run, seeded, interrupt=halt.interrupt, threads=_cost(density, starts[0]) > _WORTH_A_THREAD)
+
+
+def _chain(density: LogDensity, z: Array, seed: int, stretch: Stretch, halt: Halt, progress: Progress) -> Chain:
+    positions: list[Array] = []
+    nothing = {"nothing": np.zeros(1)}
+
+    def record(position: Array) -> dict[str, Array]:
+        positions.append(position.copy())
+        progress.advance()
+        return nothing
+
+    layout = ([np.dtype(float)], [(1,)], ["nothing"])
+    model = from_pyfunc(z.size, lambda: density, lambda *_: record, *layout, make_initial_point_fn=lambda _: z)
+    settings = {"blocking": False, "progress_bar": False, "return_raw_trace": True} | vars(stretch)
+    trace = None if halt.is_due() else _finish(nutpie.sample(model, chains=1, cores=1, seed=seed, **settings), halt)
+    chain: Chain = {name: np.zeros(0, bool) for name in STATISTICS}
+    for table in trace.get_arrow_trace()[1] if trace else []:
+        chain = {name: np.array(table.column(key).to_numpy()[stretch.tune :]) for name, key in STATISTICS.items()}
+    count = len(chain["energy"])
+    return chain | {"z": np.reshape(positions[stretch.tune :][:count], (count, z.size))}
+
+
+def _finish(sampler: Any, halt: Halt) -> Any:
+    """A running sampler's trace, whole or so far."""
     try:
-        while stop is None and ((running := [chain for chain in chains if chain.running]) or waiting):
-            if waiting and len(running) < threads:
-                chain, z, seed = waiting.pop(0)
-                chain.start(density, np.ascontiguousarray(z), seed)
-                continue
-            for chain in running:
-                chain.wait(0.05 / len(running))
-            progress.advance((done := sum(len(chain.positions) for chain in chains)) - shown)
-            shown, stop = done, "time" if time.monotonic() > deadline else None
+        while not halt.is_due():
+            with suppress(TimeoutError):
+                return sampler.wait(timeout=0.1)
     except KeyboardInterrupt:
-        stop = "interrupt"
-    finally:
-        for chain in chains:
-            chain.abort()
-    return [chain.draws(starts.shape[1]) for chain in chains], stop
+        halt.interrupt()
+    with suppress(RuntimeError, ValueError):  # it has ended, or not yet begun
+        return sampler.abort()
+    return None
 
 
-def _threads(density: LogDensity, z: Array) -> int:
+def _cost(density: LogDensity, z: Array) -> float:
+    """Seconds an evaluation. Taking it also loads the kernels, which each fork would otherwise do again."""
     costs = []
-    for _ in range(5):
+    for _ in range(3):
         begun = time.perf_counter()
         density(z)
         costs.append(time.perf_counter() - begun)
-    return available_cores() if min(costs) > _WORTH_A_THREAD else 1
+    return min(costs)

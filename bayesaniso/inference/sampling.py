@@ -12,7 +12,7 @@ from bayesaniso.inference.density import Array, Density
 from bayesaniso.inference.diagnostics import MAX_DIVERGENT, MIN_ESS, Convergence
 from bayesaniso.inference.mixture import Jumping
 from bayesaniso.inference.modes import Mode
-from bayesaniso.inference.nuts import Stretch, run_chains
+from bayesaniso.inference.nuts import Halt, Stretch, run_chains
 from bayesaniso.inference.progress import Progress
 
 _PILOT = Stretch(tune=80, draws=80, target_accept=0.8)
@@ -135,8 +135,8 @@ class Sampling:
     def _advance(self, starts: Array, stretch: Stretch, name: str, earlier: Chains) -> tuple[Chains, str | None]:
         """`earlier` with one more stretch appended to each chain."""
         self.progress.stage(name, len(starts) * (stretch.tune + stretch.draws))
-        deadline = self.deadline if self.kept else np.inf  # the pilot always runs, so there is something to show
-        chains, stop = run_chains(self.space, starts, stretch, self.rng, deadline, self.progress)
+        halt = Halt(self.deadline if self.kept else np.inf)  # the pilot always runs, so there is something to show
+        chains, stop = run_chains(self.space, starts, stretch, self.rng, halt, self.progress), halt.cause
         for chain in chains:
             chain["u"] = self.space.to_u(chain.pop("z"))
             chain["x"] = np.reshape([self.atlas.place(u, self.rng) for u in chain["u"]], (-1, self.atlas.density.size))

@@ -1,9 +1,6 @@
 """What every Op over a Numba kernel has in common."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
-from hashlib import sha256
-from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,6 +9,8 @@ from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorType, TensorVariable
+
+from bayesaniso.jit import source_digest
 
 Layout = tuple[str, int]  # dtype and number of dimensions
 SCALAR: Layout = ("float64", 0)
@@ -85,22 +84,15 @@ def _as_tensor(value: Any, layout: Layout) -> TensorVariable:
     return tensor
 
 
-@cache
-def _kernel_version() -> int:
-    """A digest of all kernel sources, so that PyTensor's disk cache never serves an outdated kernel."""
-    sources = {path: path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))}
-    kernels = (text for path, text in sources.items() if "rays" in path.parts[-3:] or b"njit" in text)
-    return int(sha256(b"".join(kernels)).hexdigest()[:15], 16)
-
-
 def _for_numba(kernel: Callable[..., tuple], node: Apply) -> tuple[Callable, int]:
+    version = int(source_digest(kernel.__module__)[:15], 16)  # so that PyTensor's disk cache serves no outdated kernel
     if len(node.outputs) > 1:
-        return kernel, _kernel_version()
+        return kernel, version
 
     def only_output(*inputs: Any) -> Any:
         return kernel(*inputs)[0]
 
-    return numba_njit(only_output), _kernel_version()
+    return numba_njit(only_output), version
 
 
 @register_funcify_default_op_cache_key(KernelOp)

@@ -13,6 +13,7 @@ from bayesaniso.inference.density import UNCOMPILED
 from bayesaniso.problems.layered_interfaces import split_nodes
 from bayesaniso.rays import bent_paths, flat_paths, section, volume, vti
 from bayesaniso.rays.sheets import mode_numbers
+from bayesaniso.rays.strata import tracing_order
 from bayesaniso.spec.layered import LayeredSpec
 from bayesaniso.spec.layered_media import lateral_terms
 
@@ -22,6 +23,8 @@ _ELLIPSES = (("velocity", "velocity"), ("v_vertical", "v_horizontal"), ("v_paral
 
 def traveltimes(spec: LayeredSpec, earth: Earth) -> Any:
     """Each pick's time (s)."""
+    if spec.kernel == "flat":
+        return _flat_times(spec, earth)
     if spec.kernel != "vti":
         return _kernel_times(spec, earth, pm.Data)
     # Under flat layers, reciprocal picks and those of one offset on a line share a ray.
@@ -30,6 +33,15 @@ def traveltimes(spec: LayeredSpec, earth: Earth) -> Any:
     rays = np.column_stack([picks.offset, *ends, modes, picks["reflector"]]).round(12)
     _, distinct, shared = np.unique(rays, axis=0, return_index=True, return_inverse=True)
     return _kernel_times(spec.of_rows(distinct), earth, pm.Data)[pm.Data("ray_index", shared.ravel(), dims="row")]
+
+
+def _flat_times(spec: LayeredSpec, earth: Earth) -> Any:
+    picks = spec.picks
+    order = tracing_order(spec.interfaces, picks["source_z"], picks["receiver_z"], picks.turn)
+    if order is None:
+        return _kernel_times(spec, earth, pm.Data)
+    times = _kernel_times(spec, earth, lambda name, values, dims: pm.Data(name, values, dims=dims)[order])
+    return times[np.argsort(order)]
 
 
 def _kernel_times(spec: LayeredSpec, earth: Earth, data: Any) -> Any:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesaniso.rays import flat, flat_paths, vti
+from bayesaniso.rays import flat_paths, strata, vti
 from bayesaniso.rays.routes import END, MIRROR, START, TURN, is_head_wave
 from bayesaniso.rays.sheets import Array, Indices
 
@@ -22,8 +22,8 @@ class TracedVTI(flat_paths.Traced):
         cls, interfaces: Array, offset: Array, source_z: Array, receiver_z: Array, rays: Array, tangents: Array
     ) -> "TracedVTI":
         described, unused = np.zeros((4, offset.size)), np.empty(0)
-        described[flat.COSINE], described[flat.FASTEST] = rays[:, vti.ALONG] < 0, rays[:, vti.ALONG]
-        described[flat.TURN] = rays[:, vti.TURN]
+        described[strata.COSINE], described[strata.FASTEST] = rays[:, vti.ALONG] < 0, rays[:, vti.ALONG]
+        described[strata.TURN] = rays[:, vti.TURN]
         return cls(unused, unused, interfaces, abs(offset), source_z, receiver_z, described, tangents)
 
     def _tangents(self, rows: slice | Indices) -> Iterator[Array]:

@@ -2,30 +2,40 @@
 
 With ray parameter p, t = p X + sum(h q), where q = sqrt(1 - p² Vh²) / Vv is a layer's vertical slowness and h the
 depth covered in it. The time is stationary in p (Fermat), so its derivatives are taken at fixed p.
-
-A ray runs from the source to a turning depth and on to the receiver. It is known by the layer on it with the greatest
-Vh, and by its sine p Vh and its cosine there; a head wave has a cosine of zero. Rays are traced in blocks, with the
-innermost loop across rays, so that square roots and divisions use vector instructions.
+Eight rays are traced at once, in `lanes`; `strata` says how they are described.
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from bayesaniso.jit import compiled
+from bayesaniso.rays.flat_head import take_head_waves
+from bayesaniso.rays.lanes import WIDTH, Lanes, highest, in_blocks, larger, load, spread, sqrt, store, where
+from bayesaniso.rays.strata import (
+    COSINE,
+    FAR,
+    FASTEST,
+    SINE,
+    SLIVER,
+    TURN,
+    Array,
+    depth_covered,
+    helper,
+    inline,
+    layer_at,
+    layer_edges,
+    layers_reached,
+)
 
-SINE, COSINE, FASTEST, TURN = range(4)  # the rows of the array that describes rays
-SLIVER = 1e-9  # km. Rounding must not leave a sliver of a fast layer in the path of a sensor on an interface
-BLOCK = 32
-_FAR = 1e30
-_SHARED = {"cache": True, "error_model": "numpy", "nogil": True}
-# A function that others call keeps strict arithmetic. Numba optimises it again inside each caller, and runs that copy
-# only once it comes from the disk cache: with loose arithmetic, a machine's first fit would round differently.
-_kernel = njit(**_SHARED, fastmath=False)
-_vectorised = njit(**_SHARED, fastmath={"reassoc", "contract", "arcp", "nsz"})
+# Newton's last step, as a share of the tangent. It leaves an error of its square in the ray and its cube in the time.
+SETTLED = 1e-4
+_TIME = TURN  # the row of a solved block that holds its times
+_OFFSET, _SOURCE, _RECEIVER, _V_MAX, _WEIGHT = range(4, 9)  # further rows of a block of rays
+
+Sums = tuple[Array, Array, Array]
 
 
-@_kernel
+@compiled()
 def trace(
     v_vertical: Array,
     v_horizontal: Array,
@@ -55,11 +65,11 @@ def trace(
         if not possible or (min(above, below) < -SLIVER and max(above, below) > SLIVER):
             times[i] = np.nan
     if possible and head_waves.item():
-        _head_waves(v_vertical, v_horizontal, edges, offset, source_z, receiver_z, reflector, times, rays)
+        take_head_waves(v_vertical, v_horizontal, edges, offset, source_z, receiver_z, reflector, times, rays)
     return times, rays
 
 
-@_vectorised
+@compiled()
 def pullback(
     v_vertical: Array,
     v_horizontal: Array,
@@ -73,41 +83,21 @@ def pullback(
     weights: Array,
 ) -> tuple[Array, Array, Array]:
     """The gradient of `weights . times` in the two velocities and the interface depths."""
-    edges = layer_edges(interfaces)
-    d_vertical, d_horizontal, d_edges = np.zeros(v_vertical.size), np.zeros(v_vertical.size), np.zeros(edges.size)
-    slowness, remaining, weight = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
-    for start in range(0, offset.size, BLOCK):
-        rows = slice(start, start + BLOCK)
-        zs, zr, turn = source_z[rows], receiver_z[rows], rays[TURN][rows]
-        sine, cosine, fastest = rays[SINE][rows], rays[COSINE][rows], rays[FASTEST][rows]
-        for i in range(zs.size):
-            slowness[i], remaining[i] = 1 / v_horizontal[int(fastest[i])], abs(offset[start + i])
-            weight[i] = weights[start + i]
-        first, last = _layers_reached(edges, zs, zr, turn)
-        for layer in range(first, last):
-            top, base, vv, vh = edges[layer], edges[layer + 1], v_vertical[layer], v_horizontal[layer]
-            delay = advance = by_top = by_base = 0.0
-            for i in range(zs.size):
-                h, r = _depth_covered(top, base, zs[i], zr[i], turn[i]), vh * slowness[i]
-                cos_layer = np.sqrt(max(1 - r * r, 0.0) + (r * cosine[i]) ** 2 + 1e-300)
-                x = h * r * sine[i] / cos_layer * (vh / vv) if fastest[i] != layer else 0.0
-                remaining[i] -= x
-                wq = weight[i] * cos_layer if h > 0 else 0.0
-                delay += wq * h
-                advance += weight[i] * sine[i] * slowness[i] * x
-                by_top += wq * _legs_meeting(top, zs[i], zr[i], turn[i])
-                by_base += wq * _legs_meeting(base, zs[i], zr[i], turn[i])
-            d_vertical[layer] -= delay / vv**2
-            d_horizontal[layer] -= advance / vh
-            d_edges[layer] -= by_top / vv
-            d_edges[layer + 1] += by_base / vv
-        # What is left of the offset lies in the fastest layer. This holds at grazing incidence and for head waves.
-        for i in range(zs.size):
-            d_horizontal[int(fastest[i])] -= weight[i] * sine[i] * slowness[i] ** 2 * remaining[i]
-    return d_vertical, d_horizontal, d_edges[1:-1].copy()
+    edges, stretch, (block, sums) = layer_edges(interfaces), v_horizontal / v_vertical, _workspace(v_vertical.size)
+    gliding = np.zeros(v_vertical.size)
+    for start in range(0, offset.size, WIDTH):
+        _fill(block, start, v_horizontal, offset, source_z, receiver_z, rays, weights)
+        _add_slopes(block, v_vertical, v_horizontal, stretch, edges, sums)
+        for lane in range(min(WIDTH, offset.size - start)):
+            gliding[int(block[FASTEST, lane])] += block[_OFFSET, lane]
+    delay, advance, by_edge = _totals(sums[0]), _totals(sums[1]), _totals(sums[2])
+    for layer in range(v_vertical.size):
+        delay[layer] /= -(v_vertical[layer] ** 2)
+        gliding[layer] = -(gliding[layer] + advance[layer]) / v_horizontal[layer]
+    return delay[:-1].copy(), gliding, by_edge[1:-1].copy()
 
 
-@_kernel
+@compiled()
 def slopes(
     v_vertical: Array,
     v_horizontal: Array,
@@ -120,184 +110,159 @@ def slopes(
     rays: Array,
 ) -> tuple[Array, Array]:
     """Each time's derivatives by the two velocities, shaped (pick, layer)."""
-    down, across = np.empty((offset.size, v_vertical.size)), np.empty((offset.size, v_vertical.size))
-    for i in range(offset.size):
-        row = slice(i, i + 1)
-        ray = (offset[row], source_z[row], receiver_z[row], reflector[row], head_waves, rays[:, row].copy())
-        by_vertical, by_horizontal, _ = pullback(v_vertical, v_horizontal, interfaces, *ray, np.ones(1))
-        for layer in range(v_vertical.size):
-            down[i, layer], across[i, layer] = by_vertical[layer], by_horizontal[layer]
+    edges, stretch, (block, sums) = layer_edges(interfaces), v_horizontal / v_vertical, _workspace(v_vertical.size)
+    down, across = np.zeros((offset.size, v_vertical.size)), np.zeros((offset.size, v_vertical.size))
+    ones = np.ones(offset.size)
+    for start in range(0, offset.size, WIDTH):
+        _fill(block, start, v_horizontal, offset, source_z, receiver_z, rays, ones)
+        first, last = _add_slopes(block, v_vertical, v_horizontal, stretch, edges, sums)
+        for lane in range(min(WIDTH, offset.size - start)):
+            for layer in range(first, last):
+                down[start + lane, layer] = -sums[0][layer, lane] / v_vertical[layer] ** 2
+                across[start + lane, layer] = -sums[1][layer, lane] / v_horizontal[layer]
+                sums[0][layer, lane] = sums[1][layer, lane] = 0.0
+            fastest = int(block[FASTEST, lane])
+            across[start + lane, fastest] -= block[_OFFSET, lane] / v_horizontal[fastest]
     return down, across
 
 
-@_kernel
-def layer_edges(interfaces: Array) -> Array:
-    """The interfaces between two far bounds, so that layer l spans edges[l] to edges[l + 1]."""
-    edges = np.empty(interfaces.size + 2)
-    edges[0], edges[-1] = -_FAR, _FAR
-    for i in range(interfaces.size):
-        edges[i + 1] = interfaces[i]
-    return edges
-
-
-@_kernel
+@helper
 def _is_physical(v_vertical: Array, v_horizontal: Array, edges: Array) -> bool:
     for i in range(v_vertical.size):
-        if not (0 < v_vertical[i] < _FAR and 0 < v_horizontal[i] < _FAR and edges[i] <= edges[i + 1]):
+        if not (0 < v_vertical[i] < FAR and 0 < v_horizontal[i] < FAR and edges[i] <= edges[i + 1]):
             return False
     return True
 
 
-@_kernel
-def _layer_at(edges: Array, depth: float) -> int:
-    low, high = 0, edges.size - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if edges[middle] <= depth else (low, middle)
-    return low
-
-
-@_kernel
-def _layers_reached(edges: Array, zs: Array, zr: Array, turn: Array) -> tuple[int, int]:
-    shallowest, deepest = _FAR, -_FAR
-    for i in range(zs.size):
-        shallowest, deepest = min(shallowest, zs[i], zr[i], turn[i]), max(deepest, zs[i], zr[i], turn[i])
-    return _layer_at(edges, shallowest), _layer_at(edges, deepest) + 1
-
-
-@_kernel
-def _depth_covered(top: float, base: float, zs: float, zr: float, turn: float) -> float:
-    at_turn = min(max(turn, top), base)
-    h = abs(min(max(zs, top), base) - at_turn) + abs(min(max(zr, top), base) - at_turn)
-    return h if h > SLIVER else 0.0
-
-
-@_kernel
-def _legs_meeting(depth: float, zs: float, zr: float, turn: float) -> float:
-    """How many of a ray's two legs lengthen or shorten when the interface at `depth` moves."""
-    crossed = ((zs - depth) * (turn - depth) < 0) + ((zr - depth) * (turn - depth) < 0)
-    return 2.0 if (turn == depth) & (turn != zr) else float(crossed)
-
-
-@_kernel
+@helper
 def _direct(
     vv: Array, vh: Array, edges: Array, offset: Array, source_z: Array, receiver_z: Array, times: Array, rays: Array
 ) -> None:
     """Direct and reflected rays, whose turning depths are known."""
-    reach, bend, least = np.empty((vv.size, BLOCK)), np.empty((vv.size, BLOCK)), np.empty(BLOCK)
-    v_max, tangent, x, slope = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
-    for start in range(0, offset.size, BLOCK):
-        rows = slice(start, start + BLOCK)
-        zs, zr, turn, target, time = source_z[rows], receiver_z[rows], rays[TURN][rows], offset[rows], times[rows]
-        sine, cosine, fastest = rays[SINE][rows], rays[COSINE][rows], rays[FASTEST][rows]
-        first, last = _layers_reached(edges, zs, zr, turn)
-        for i in range(zs.size):
-            v_max[i] = slope[i] = time[i] = 0.0
-        for layer in range(first, last):
-            top, base, v = edges[layer], edges[layer + 1], vh[layer]
-            for i in range(zs.size):
-                reach[layer, i] = _depth_covered(top, base, zs[i], zr[i], turn[i])
-                faster = (reach[layer, i] > 0) & (v > v_max[i])
-                v_max[i], fastest[i] = (v, float(layer)) if faster else (v_max[i], fastest[i])
-        for i in range(zs.size):
-            if v_max[i] == 0:  # horizontal; on an interface it takes the faster side
-                upper, lower = _layer_at(edges, zs[i] - SLIVER), _layer_at(edges, zs[i] + SLIVER)
-                fastest[i] = upper if vh[upper] > vh[lower] else lower
-                v_max[i] = vh[int(fastest[i])]
-            least[i] = 1 / v_max[i]
-        for layer in range(first, last):
-            v, stretch = vh[layer], vh[layer] / vv[layer]
-            for i in range(zs.size):
-                bend[layer, i] = max((v_max[i] - v) * (v_max[i] + v), 0.0) * least[i] ** 2
-                reach[layer, i] *= stretch * v * least[i]
-                slope[i] += reach[layer, i]
-        _solve_tangent(reach[first:last], bend[first:last], target, tangent, x, slope)
-        for layer in range(first, last):
-            scale = 1 / vh[layer] ** 2  # reach * v_max * scale is h / Vv
-            for i in range(zs.size):
-                time[i] += reach[layer, i] * scale * np.sqrt(1 + tangent[i] ** 2 * bend[layer, i])
-        for i in range(zs.size):
-            cosine[i] = 1 / np.sqrt(1 + tangent[i] ** 2) if slope[i] > 0 else 0.0
-            sine[i] = tangent[i] * cosine[i] if slope[i] > 0 else 1.0
-            time[i] = time[i] * v_max[i] * cosine[i] + abs(target[i]) * sine[i] / v_max[i]
+    geometry = in_blocks(offset), in_blocks(source_z), in_blocks(receiver_z), in_blocks(rays[TURN])
+    layers, h, found = np.empty((vv.size, 3)), np.empty((vv.size, WIDTH)), np.empty((4, WIDTH))
+    for layer in range(vv.size):
+        layers[layer, 0], layers[layer, 1], layers[layer, 2] = vh[layer] ** 2, vh[layer] ** 2 / vv[layer], 1 / vv[layer]
+    for row in range(len(geometry[0])):
+        target, zs, zr, turn = (
+            load(geometry[0], row),
+            load(geometry[1], row),
+            load(geometry[2], row),
+            load(geometry[3], row),
+        )
+        _solve(layers, edges, abs(target), zs, zr, turn, h, found)
+        for lane in range(min(WIDTH, offset.size - WIDTH * row)):
+            i = WIDTH * row + lane
+            times[i], rays[SINE, i], rays[COSINE, i] = found[_TIME, lane], found[SINE, lane], found[COSINE, lane]
+            rays[FASTEST, i] = found[FASTEST, lane]
+            if found[FASTEST, lane] < 0:  # horizontal; on an interface it takes the faster side
+                upper, lower = layer_at(edges, source_z[i] - SLIVER), layer_at(edges, source_z[i] + SLIVER)
+                layer = upper if vh[upper] > vh[lower] else lower
+                times[i], rays[SINE, i], rays[COSINE, i], rays[FASTEST, i] = abs(offset[i]) / vh[layer], 1.0, 0.0, layer
 
 
-@_kernel
-def _solve_tangent(reach: Array, bend: Array, offset: Array, u: Array, x: Array, slope: Array) -> None:
-    """Solve offset = sum(reach u / sqrt(1 + bend u²)) for u, the tangent in the fastest layer.
-
-    The sum is concave in u, so Newton's method climbs to the root from zero. `slope` enters as the slope at zero.
-    """
-    n = offset.size
-    for i in range(n):
-        u[i] = abs(offset[i]) / slope[i] if slope[i] > 0 else 0.0
-    for _ in range(100):
-        for i in range(n):
-            x[i] = slope[i] = 0.0
-        for layer in range(reach.shape[0]):
-            for i in range(n):
-                w = 1 / np.sqrt(1 + u[i] ** 2 * bend[layer, i])
-                x[i] += reach[layer, i] * w
-                slope[i] += reach[layer, i] * w * w * w
-        moving = 0
-        for i in range(n):
-            step = (abs(offset[i]) - x[i] * u[i]) / slope[i] if slope[i] > 0 else 0.0
-            u[i] += step
-            moving += step > 1e-5 * u[i]  # convergence is quadratic, so what remains is near 1e-10
-        if not moving:
-            return
-
-
-@_kernel
-def _head_waves(
-    vv: Array,
-    vh: Array,
-    edges: Array,
-    offset: Array,
-    source_z: Array,
-    receiver_z: Array,
-    reflector: NDArray[np.int64],
-    times: Array,
-    rays: Array,
+@inline
+def _solve(
+    layers: Array, edges: Array, offset: Lanes, zs: Lanes, zr: Lanes, turn: Lanes, h: Array, found: Array
 ) -> None:
-    """Replace each unreflected ray by a head wave where one comes earlier."""
-    legs, layers = np.empty((4, vv.size)), np.empty((2, offset.size), np.int64)
-    for down in (1, -1):  # towards a refractor below the sensors, then above them
-        for i in range(offset.size):
-            layers[0, i] = _layer_at(edges, source_z[i] + down * SLIVER)
-            layers[1, i] = _layer_at(edges, receiver_z[i] + down * SLIVER)
-        for refractor in range(vv.size):
-            face, p = edges[refractor + (down < 0)], 1 / vh[refractor]
-            if abs(face) == _FAR:
-                continue
-            barrier = _critical_legs(vv, vh, edges, refractor, down, legs)
-            for i in range(offset.size):
-                zs, zr, s, r = source_z[i], receiver_z[i], layers[0, i], layers[1, i]
-                if reflector[i] or max(down * (zs - face), down * (zr - face)) > SLIVER:
-                    continue
-                if min(down * (s - barrier), down * (r - barrier)) <= 0:
-                    continue
-                time = p * abs(offset[i]) + legs[0, s] + legs[1, s] * zs + legs[0, r] + legs[1, r] * zr
-                if time < times[i] and legs[2, s] + legs[3, s] * zs + legs[2, r] + legs[3, r] * zr <= abs(offset[i]):
-                    times[i], rays[SINE, i], rays[COSINE, i] = time, 1.0, 0.0
-                    rays[FASTEST, i], rays[TURN, i] = refractor, face
+    """Solve offset = k sum(h Vh² / Vv / sqrt(1 + k² (Vmax² - Vh²))), where k Vmax is the tangent in the fastest layer.
 
-
-@_kernel
-def _critical_legs(vv: Array, vh: Array, edges: Array, refractor: int, down: int, legs: Array) -> int:
-    """Tabulate the critical ray's leg to a refractor, and return the nearest layer that is too fast to cross.
-
-    From depth z in layer l the leg has the delay legs[0, l] + legs[1, l] z, and the offset legs[2, l] + legs[3, l] z.
+    The sum is concave in k, so Newton's method climbs to the root from below, and from above it steps to below.
     """
-    for row in range(4):
-        legs[row, refractor] = 0.0
-    layer, delay, x = refractor - down, 0.0, 0.0
-    while 0 <= layer < vv.size and vh[layer] < vh[refractor]:
-        sine = vh[layer] / vh[refractor]
-        q = np.sqrt(1 - sine**2) / vv[layer]
-        tangent = sine * vh[layer] / (vv[layer] ** 2 * q)
-        near, h = edges[layer + (down > 0)], edges[layer + 1] - edges[layer]
-        legs[0, layer], legs[1, layer] = delay + down * q * near, -down * q
-        legs[2, layer], legs[3, layer] = x + down * tangent * near, -down * tangent
-        layer, delay, x = layer - down, delay + q * h, x + tangent * h
-    return layer
+    first, last = layers_reached(edges, zs, zr, turn)
+    top_square, fastest, reach, moment = spread(0.0), spread(-1.0), spread(0.0), spread(0.0)
+    for layer in range(first, last):
+        covered, square = depth_covered(edges[layer], edges[layer + 1], zs, zr, turn), layers[layer, 0]
+        store(h, layer, covered)
+        faster = (covered > 0) & (top_square < square)
+        top_square, fastest = where(faster, square, top_square), where(faster, layer, fastest)
+        reach += covered * layers[layer, 1]
+        moment += covered * (layers[layer, 1] * square)
+    least = where(reach > 0, offset / reach, 0.0)
+    k = least / sqrt(larger(1 - least * least * (top_square - moment / reach), 0.2))  # as if all layers were the mean
+    for _ in range(100):
+        x, slope, delay = spread(0.0), spread(0.0), spread(0.0)
+        for layer in range(first, last):
+            widening = 1 + k * k * larger(top_square - layers[layer, 0], 0.0)
+            w = 1 / sqrt(widening)
+            part = load(h, layer) * w
+            x += part * layers[layer, 1]
+            slope += part * layers[layer, 1] * (w * w)
+            delay += part * layers[layer, 2] * widening
+        miss = offset - k * x
+        step = where(reach > 0, miss / slope, 0.0)
+        if not highest(abs(step) - SETTLED * k) > 0:
+            break
+        k = larger(k + step, least)
+    cosine = 1 / sqrt(1 + k * k * top_square)
+    store(found, _TIME, cosine * (delay + k * offset + 0.5 * miss * step * cosine * cosine))
+    k += step
+    cosine = 1 / sqrt(1 + k * k * top_square)
+    store(found, SINE, k * sqrt(top_square) * cosine)
+    store(found, COSINE, cosine)
+    store(found, FASTEST, fastest)
+
+
+@helper
+def _workspace(layers: int) -> tuple[Array, Sums]:
+    shape = (layers + 1, WIDTH)
+    return np.empty((_WEIGHT + 1, WIDTH)), (np.zeros(shape), np.zeros(shape), np.zeros(shape))
+
+
+@inline
+def _fill(
+    block: Array, start: int, vh: Array, offset: Array, source_z: Array, receiver_z: Array, rays: Array, weights: Array
+) -> None:
+    """Copy the rays from `start` on into a block. Lanes beyond the last ray repeat it, with no weight."""
+    for lane in range(WIDTH):
+        i = min(start + lane, offset.size - 1)
+        for row in range(4):
+            block[row, lane] = rays[row, i]
+        block[_OFFSET, lane], block[_SOURCE, lane], block[_RECEIVER, lane] = abs(offset[i]), source_z[i], receiver_z[i]
+        block[_V_MAX, lane], block[_WEIGHT, lane] = vh[int(rays[FASTEST, i])], weights[i] if i == start + lane else 0.0
+
+
+@inline
+def _add_slopes(block: Array, vv: Array, vh: Array, stretch: Array, edges: Array, sums: Sums) -> tuple[int, int]:
+    """Add a block's weighted h Vv q and p x to each layer's sums, and its slope to each edge's. Returns the layers.
+
+    The fastest layer's p x is left in the block's row of offsets: it covers whatever offset the others do not, which
+    holds at grazing incidence and for head waves too.
+    """
+    zs, zr, turn, weight = load(block, _SOURCE), load(block, _RECEIVER), load(block, TURN), load(block, _WEIGHT)
+    slowness, cosine, fastest = 1 / load(block, _V_MAX), load(block, COSINE), load(block, FASTEST)
+    p, remaining = load(block, SINE) * slowness, load(block, _OFFSET)
+    first, last = layers_reached(edges, zs, zr, turn)
+    above = spread(0.0)
+    for layer in range(first, last):
+        h, share = depth_covered(edges[layer], edges[layer + 1], zs, zr, turn), vh[layer] * slowness
+        square = larger(1 - share * share, 1e-300) + (share * cosine) * (share * cosine)
+        w = 1 / sqrt(square)
+        x = where(fastest == layer, 0.0, h * p * w * (vh[layer] * stretch[layer]))
+        remaining -= x
+        weighted = where(h > 0, weight * square * w, 0.0)
+        q = weighted * (1 / vv[layer])
+        store(sums[0], layer, load(sums[0], layer) + weighted * h)
+        store(sums[1], layer, load(sums[1], layer) + weight * p * x)
+        store(sums[2], layer, load(sums[2], layer) + (above - q) * _legs_meeting(edges[layer], zs, zr, turn))
+        above = q
+    store(sums[2], last, load(sums[2], last) + above * _legs_meeting(edges[last], zs, zr, turn))
+    store(block, _OFFSET, weight * p * remaining)
+    return first, last
+
+
+@inline
+def _legs_meeting(depth: float, zs: Lanes, zr: Lanes, turn: Lanes) -> Lanes:
+    """How many of a ray's two legs lengthen or shorten when the interface at `depth` moves."""
+    one, beyond = spread(1.0), turn - depth
+    crossed = where((zs - depth) * beyond < 0, one, 0.0) + where((zr - depth) * beyond < 0, one, 0.0)
+    return where((turn == depth) & (abs(turn - zr) > 0), 2.0, crossed)
+
+
+@helper
+def _totals(table: Array) -> Array:
+    totals = np.zeros(len(table))
+    for row in range(len(table)):
+        for lane in range(WIDTH):
+            totals[row] += table[row, lane]
+    return totals

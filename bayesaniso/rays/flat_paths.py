@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesaniso.rays.flat import COSINE, FASTEST, SINE, SLIVER, TURN, Array
+from bayesaniso.rays.strata import COSINE, FASTEST, SINE, SLIVER, TURN, Array
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,14 @@ For a first arrival the time is stationary in the path (Fermat), so its derivati
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from bayesaniso.jit import compiled
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
-kernel = njit(cache=True, error_model="numpy", nogil=True)
+kernel = compiled()
 NUDGE = 1e-7  # of a cell. A ray along a grid line is moved this far to either side of it
 
 

@@ -7,8 +7,8 @@ has TURN equal to END. Layers and interfaces count from 0, so that interface k l
 
 import numpy as np
 
-from bayesaniso.rays.flat import SLIVER
 from bayesaniso.rays.sheets import Array, Indices, inner, leaf
+from bayesaniso.rays.strata import SLIVER
 
 START, TURN, END, MIRROR = range(4)
 Route = tuple[int, int, int, int]

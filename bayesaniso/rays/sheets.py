@@ -8,8 +8,9 @@ slowness F is tabulated as a cubic Hermite spline. It is linear, and so exact, f
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
+
+from bayesaniso.jit import compiled
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -20,11 +21,11 @@ C11, C13, C33, C44, C66 = range(5)
 PIECES = 128
 
 # These flags leave NaN and infinity their meaning: the kernels use them for "no ray".
-_OPTIONS = {"cache": True, "error_model": "numpy", "nogil": True, "fastmath": {"contract", "arcp", "nsz"}}
-kernel = njit(**_OPTIONS)
+_OPTIONS = {"fastmath": {"contract", "arcp", "nsz"}}
+kernel = compiled(**_OPTIONS)
 # For what runs once a ray and allocates nothing. Counting references to its arguments would cost more than its work.
-inner = njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-leaf = njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
+inner = compiled(**_OPTIONS, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+leaf = compiled(**_OPTIONS, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
 
 
 def mode_numbers(mode: ArrayLike) -> Indices:

@@ -7,10 +7,10 @@ fixed p. A ray runs from the source to a turning depth and on to the receiver.
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesaniso.rays.flat import SLIVER, layer_edges
 from bayesaniso.rays.ray_parameter import HORIZONTAL, LIMIT, describe_sheets, earliest, vertical_slowness
 from bayesaniso.rays.routes import layers_at, nearest
 from bayesaniso.rays.sheets import Array, Indices, add_sensitivity, check_picks, inner, kernel
+from bayesaniso.rays.strata import SLIVER, layer_edges
 
 # The columns that describe a ray: p; the branch, as `earliest` gives it; the layer in which it runs horizontally,
 # or -1; and its turning depth.

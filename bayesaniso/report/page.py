@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from bayesaniso import parallel
 from bayesaniso.report import figures, verdict
 from bayesaniso.report.reading import listed_in, model_of
 from bayesaniso.report.style import as_png
@@ -36,13 +37,13 @@ class Section:
 
     title: str
     caption: str = ""
-    figure: Figure | None = None
+    png: bytes = b""
     table: pd.DataFrame | None = None
     listing: str = ""
 
     @property
     def image(self) -> str:
-        return base64.b64encode(as_png(self.figure)).decode() if self.figure else ""
+        return base64.b64encode(self.png).decode()
 
     @property
     def folded(self) -> bool:
@@ -57,7 +58,7 @@ def render(title: str, subtitle: str, findings: Iterable[Finding], sections: Ite
 def figure_section(draw: Callable[..., Figure], *arguments: Any) -> Section:
     """A figure under its function's name, captioned by its docstring."""
     title = draw.__name__.replace("_", " ").capitalize().replace("Svd", "SVD").replace("Trade offs", "Trade-offs")
-    return Section(title, " ".join((inspect.getdoc(draw) or "").split()), draw(*arguments))
+    return Section(title, " ".join((inspect.getdoc(draw) or "").split()), as_png(draw(*arguments)))
 
 
 def figures_of(tree: xr.DataTree) -> Mapping[str, Draw]:
@@ -94,7 +95,8 @@ def run_page(tree: xr.DataTree, *, brief: bool = False) -> str:
     subtitle = (
         f"{tree['constant_data'].sizes['row']:,} rows of {tree.attrs['data_kind']} from {tree.attrs['data_name']}"
     )
-    sections = [figure_section(draw, tree) for draw in list(figures_of(tree).values())[: 1 if brief else None]]
+    drawings = list(figures_of(tree).values())[: 1 if brief else None]
+    sections = parallel.each(lambda draw: figure_section(draw, tree), drawings)
     sections += getattr(_module(tree), "tables", lambda _: [])(tree)
     sections.append(Section("Parameters", _SUMMARY_CAPTION, table=as_text(summary(tree))))
     if brief:

@@ -15,10 +15,10 @@ from typing import Any
 import pandas as pd
 
 from bayesaniso.errors import InputError
-from bayesaniso.inference.nuts import available_cores
 from bayesaniso.inference.progress import Progress
 from bayesaniso.io.run import load_tree, tree_bytes, write_file
 from bayesaniso.io.text import counted, safe_folder_name
+from bayesaniso.parallel import available_cores
 from bayesaniso.problems.base import Problem, problem_of
 from bayesaniso.result import Result
 from bayesaniso.spec.base import Spec

@@ -1,11 +1,12 @@
 """Numba kernels behind the stiffness Ops, with their derivatives. Private: use `bayesaniso.ops`."""
 
-from numba import njit
 from numba.extending import register_jitable
+
+from bayesaniso.jit import compiled
 
 # Sums may be reordered, so that loops over wave normals run on vector registers. NaN and infinity keep their meaning.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
-kernel = njit(cache=True, nogil=True, **_OPTIONS)
+kernel = compiled(fastmath=_OPTIONS["fastmath"])
 # Helpers get no entry point for Python, which would take as long to compile as they do.
 helper = register_jitable(**_OPTIONS)
 inline = register_jitable(forceinline=True, **_OPTIONS)

@@ -5,12 +5,13 @@ V² = a_sh + b_sh s for SH. `coefficients` holds these seven; a mode is 0 (P), 1
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from bayesaniso.jit import compiled
 
 Array = NDArray[np.float64]
 
-_kernel = njit(cache=True, error_model="numpy", nogil=True)
+_kernel = compiled()
 
 
 @_kernel

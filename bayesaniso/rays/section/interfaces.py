@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from bayesaniso.rays.flat import SLIVER
 from bayesaniso.rays.sheets import Array, inner, kernel, leaf
+from bayesaniso.rays.strata import SLIVER
 
 FIRST, DENSITY, NODES = range(3)
 _SAMPLES = 16

@@ -1,0 +1,73 @@
+"""A stack of flat layers, and how a ray through it is described. Kilometres throughout.
+
+A ray runs from the source to a turning depth and on to the receiver. It is known by the layer on it with the greatest
+Vh, and by its sine p Vh and its cosine there; a head wave has a cosine of zero.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+from bayesaniso.rays.lanes import WIDTH, Lanes, highest, larger, smaller, where
+
+Array = NDArray[np.float64]
+
+SINE, COSINE, FASTEST, TURN = range(4)  # the rows of the array that describes rays
+SLIVER = 1e-9  # km. Rounding must not leave a sliver of a fast layer in the path of a sensor on an interface
+FAR = 1e30
+_OVERHEAD = 5  # what else a ray costs, in layers
+
+helper = register_jitable(error_model="numpy")
+inline = register_jitable(error_model="numpy", forceinline=True, _nrt=False)
+
+
+@helper
+def layer_edges(interfaces: Array) -> Array:
+    """The interfaces between two far bounds, so that layer l spans edges[l] to edges[l + 1]."""
+    edges = np.empty(interfaces.size + 2)
+    edges[0], edges[-1] = -FAR, FAR
+    for i in range(interfaces.size):
+        edges[i + 1] = interfaces[i]
+    return edges
+
+
+@inline
+def layer_at(edges: Array, depth: float) -> int:
+    low, high = 0, edges.size - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if edges[middle] <= depth else (low, middle)
+    return low
+
+
+@inline
+def layers_reached(edges: Array, zs: Lanes, zr: Lanes, turn: Lanes) -> tuple[int, int]:
+    """The range of layers that any of some rays enters."""
+    shallowest, deepest = -highest(0 - smaller(smaller(zs, zr), turn)), highest(larger(larger(zs, zr), turn))
+    return layer_at(edges, shallowest), layer_at(edges, deepest) + 1
+
+
+@inline
+def depth_covered(top: float, base: float, zs: Lanes, zr: Lanes, turn: Lanes) -> Lanes:
+    """How far a ray's two legs descend or climb in one layer."""
+    at_turn = smaller(larger(turn, top), base)
+    h = abs(smaller(larger(zs, top), base) - at_turn) + abs(smaller(larger(zr, top), base) - at_turn)
+    return where(h > SLIVER, h, 0.0)
+
+
+def tracing_order(interfaces: Array, source_z: Array, receiver_z: Array, turn: Array) -> NDArray[np.int64] | None:
+    """An order in which neighbours cross nearly the same layers, or None if the rays' own is about as good.
+
+    Rays that are traced together pay for each other's layers.
+    """
+    layers = np.searchsorted(interfaces, [source_z, receiver_z, turn])
+    top, base, blocks = layers.min(axis=0), layers.max(axis=0), np.arange(0, turn.size, WIDTH)
+    band = np.argsort(np.lexsort([base, top])) // round((WIDTH * turn.size) ** 0.5)
+    order = np.lexsort([np.where(band % 2, -base, base), band])
+
+    def cost(rows: Any) -> int:
+        return np.sum(_OVERHEAD + np.maximum.reduceat(base[rows], blocks) - np.minimum.reduceat(top[rows], blocks))
+
+    return order if cost(order) < 0.8 * cost(slice(None)) else None
