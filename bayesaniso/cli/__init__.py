@@ -1,5 +1,6 @@
 """The command line: arguments in, messages out. Commands import what they need when they run, so that help is quick."""
 
+import gc
 import os
 import sys
 import warnings

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh
 
+from bayesaniso import parallel
 from bayesaniso.inference.curvature import Linearisation
 from bayesaniso.inference.density import Array, Density
 from bayesaniso.inference.modes import Mode
@@ -143,7 +144,7 @@ class Whitened:
         Gaussian that is exact from few draws, since the sampling errors of the two cancel.
         """
         z = self.to_z(u)
-        gradients = np.array([self(point)[1] for point in z])
+        gradients = np.array(parallel.many(lambda point: self(point)[1], z))
         ridge = np.eye(z.shape[1]) * z.shape[1] / len(z)
         of_draws, of_gradients = (np.atleast_2d(np.cov(array.T)) + ridge for array in (z, gradients))
         half, inverse_half = _power(of_gradients, 0.5), _power(of_gradients, -0.5)
@@ -158,11 +159,11 @@ def _averaged_precision(mode: Mode) -> Array:
     """
     density, free, rng = mode.density, mode.linear.free, np.random.default_rng(0)
     points = np.tile(mode.x, (_AVERAGED, 1))
-    points[:, free] += density.spread[free] * (
-        rng.standard_normal(points[:, free].shape) @ _root_of_inverse(mode.precision)
-    )
+    moves = rng.standard_normal(points[:, free].shape) @ _root_of_inverse(mode.precision)
+    points[:, free] += density.spread[free] * moves
     possible = points[np.isfinite(density.heights(points))]
-    return sum((Linearisation(density, x).precision() for x in possible), mode.precision) / (1 + len(possible))
+    precisions = parallel.many(lambda x: Linearisation(density, x).precision(), possible)
+    return np.mean([mode.precision, *precisions], axis=0)
 
 
 def _shares(logs: Array) -> tuple[float, Array]:

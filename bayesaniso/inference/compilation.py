@@ -9,6 +9,7 @@ source that results holds only operators and our own names, never a user's text.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from hashlib import sha256
 from typing import Any
 
 import numpy as np
@@ -66,7 +67,7 @@ class _Tracer:
         self.x = _Value("x", x, x.shape, constant=False)
         self.globals: dict[str, Any] = {"np": np, "scipy": scipy}
         self.lines: dict[str, tuple[_Value, Sequence[_Value]]] = {}  # by expression, so none is computed twice
-        self.numbers: dict[tuple, _Value] = {}
+        self.interned: dict[tuple, _Value] = {}
 
     def trace(self, known: dict[Any, _Value], outputs: Sequence[Any]) -> list[_Value]:
         def value_of(variable: Any) -> _Value:
@@ -97,9 +98,10 @@ class _Tracer:
         if is_array and compress and data.size and (data == data.flat[0]).all():
             data = data.flat[0]
         value = _Value(f"c{len(self.globals)}", data, shape, constant=True)
-        if isinstance(data, np.generic):
-            value = replace(self.numbers.setdefault((data.dtype, data.tobytes()), value), shape=shape)
-        self.globals[value.name] = data
+        if isinstance(data, np.generic | np.ndarray):  # equal constants share a name, and so what follows from them
+            key = (type(data), data.dtype, data.shape, sha256(data.tobytes()).digest())
+            value = replace(self.interned.setdefault(key, value), shape=shape)
+        self.globals[value.name] = value.example
         return value
 
     def emit(self, template: str, *arguments: _Value, shape: tuple | None = None) -> _Value:
@@ -157,9 +159,9 @@ class _Tracer:
     def _performed(self, node: Apply, inputs: list[_Value]) -> list[_Value]:
         """Any other Op, by its own Python implementation."""
         key = (node.op, *(f"{value}{value.shape}" for value in inputs))
-        if key not in self.numbers:
-            self.numbers[key] = self.constant(partial(_perform, node))
-        results = self.emit(f"{{}}({'{}, ' * len(inputs)})", self.numbers[key], *map(self.whole, inputs))
+        if key not in self.interned:
+            self.interned[key] = self.constant(partial(_perform, node))
+        results = self.emit(f"{{}}({'{}, ' * len(inputs)})", self.interned[key], *map(self.whole, inputs))
         tensors = [isinstance(example, np.ndarray) and example.size == 1 for example in results.example]
         return [
             self.emit(f"{{}}[{i}]" + ".flat[0]" * single, results, shape=getattr(results.example[i], "shape", ()))

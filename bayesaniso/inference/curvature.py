@@ -10,17 +10,21 @@ from numpy.typing import NDArray
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
 from scipy.optimize import minimize
 
+from bayesaniso import parallel
 from bayesaniso.inference.density import Array, Density
 
 
 def jacobian(function: Callable[[Array], Array], x: Array, steps: Array, columns: NDArray, *, central: bool) -> Array:
     """Finite differences of `function` by the masked `columns` of x, per `steps` of each. Zero where undefined."""
-    h, here, rows = 1e-5 if central else 1e-6, function(x), []
-    for column in np.flatnonzero(columns):
+    h, here = 1e-5 if central else 1e-6, function(x)
+
+    def slope(column: int) -> Array:
         step = np.zeros(x.size)
         step[column] = h * steps[column]
         ahead = function(x + step)
-        rows.append((ahead - function(x - step)) / (2 * h) if central else (ahead - here) / h)
+        return (ahead - function(x - step)) / (2 * h) if central else (ahead - here) / h
+
+    rows = parallel.many(slope, np.flatnonzero(columns))
     return np.nan_to_num(np.reshape(rows, (len(rows), here.size)), copy=False, nan=0, posinf=0, neginf=0).T
 
 

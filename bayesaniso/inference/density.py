@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from pytensor.compile.mode import Mode
 from pytensor.graph.traversal import ancestors
 
+from bayesaniso import parallel
 from bayesaniso.errors import InputError
 from bayesaniso.inference.compilation import compile_function
 from bayesaniso.inference.sparsity import Sparsity
@@ -94,7 +95,7 @@ class Density:
 
     def heights(self, points: Array) -> Array:
         """The log-density at several points, without its gradient, which costs more."""
-        heights = np.array([self.prior(x)[0] + self.rows(x)[2].sum() for x in points])
+        heights = np.array(parallel.many(lambda x: self.prior(x)[0] + self.rows(x)[2].sum(), points))
         return np.where(np.isfinite(heights), heights, -np.inf)
 
     def split(self, x: Array) -> dict[str, Array]:

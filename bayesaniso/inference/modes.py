@@ -6,6 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from bayesaniso import parallel
 from bayesaniso.errors import InputError
 from bayesaniso.inference.curvature import Linearisation, clipped, jacobian
 from bayesaniso.inference.density import Array, Density
@@ -88,10 +89,14 @@ def find_modes(density: Density, rng: np.random.Generator, progress: Progress) -
 def _rough_modes(density: Density, starts: list[Array], progress: Progress, stage: str) -> list[Mode]:
     """The distinct ends of the climbs from the starts, less those far below the best."""
     progress.stage(stage, len(starts) + 1)
-    ends, anneal = [], density.target.anneal
-    for start in starts:
-        ends.append(climb(density, start, partial(_annealed if anneal else _exact, density), tolerance=0.02))
+    anneal = density.target.anneal
+
+    def end_of(start: Array) -> Array:
+        end = climb(density, start, partial(_annealed if anneal else _exact, density), tolerance=0.02)
         progress.advance()
+        return end
+
+    ends = parallel.each(end_of, starts)
     scores = np.array([_profile(density, x) if anneal else density.posterior(x)[0] for x in ends])
     rough: list[Mode] = []
     for index in np.argsort(-scores, kind="stable"):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from bayesaniso import parallel
 from bayesaniso.inference.density import Array, Density
 from bayesaniso.inference.linearised import Linearised, linearise
 from bayesaniso.inference.modes import find_modes
@@ -15,6 +16,7 @@ from bayesaniso.inference.sampling import Budget, Draws, Periods, Sampling
 MOST_MODES = 6
 _POINTWISE_VALUES = 6_000_000  # the pointwise log-likelihood is thinned to about this many values,
 _LEAST_DRAWS, _MOST_ROWS = 400, 150_000  # but to no fewer draws than this; beyond so many rows it is left out
+_BATCH = 50  # draws
 
 
 @dataclass(frozen=True)
@@ -57,16 +59,22 @@ def completed(density: Density, draws: Draws, linearised: Linearised, left_out: 
 def _fit_of_rows(density: Density, x: Array, progress: Progress) -> RowFit:
     chains, length = x.shape[:2]
     progress.stage("Predicting the data", chains * length)
-    residual, scale, rows = (np.zeros(np.shape(part)) for part in density.rows(x[0, 0]))
-    thinning = max(1, min(-(-chains * length * rows.size // _POINTWISE_VALUES), chains * length // _LEAST_DRAWS))
-    kept = np.empty((chains, -(-length // thinning), rows.size), np.float32) if rows.size <= _MOST_ROWS else None
-    total = np.empty((chains, length))
-    for chain, draw in np.ndindex(chains, length):
-        misfit, width, pointwise = density.rows(x[chain, draw])
-        residual += misfit
-        scale += width
-        total[chain, draw] = pointwise.sum()
-        if kept is not None and draw % thinning == 0:
-            kept[chain, draw // thinning] = pointwise
-        progress.advance()
-    return RowFit(residual / total.size, scale / total.size, total, kept, thinning)
+    rows = density.rows(x[0, 0])[2].size
+    thinning = max(1, min(-(-chains * length * rows // _POINTWISE_VALUES), chains * length // _LEAST_DRAWS))
+    kept = np.tile((np.arange(length) % thinning == 0) & (rows <= _MOST_ROWS), chains)
+    points = x.reshape(chains * length, -1)
+
+    def summed(start: int) -> tuple[Array, list[float], list[Array]]:
+        sums, totals, pointwise = np.zeros(()), [], []
+        for i in range(start, min(start + _BATCH, len(points))):
+            residual, scale, terms = density.rows(points[i])
+            sums = sums + np.array([residual, scale])
+            totals.append(terms.sum())
+            pointwise += [terms.astype(np.float32)] if kept[i] else []
+            progress.advance()
+        return sums, totals, pointwise
+
+    sums, totals, pointwise = zip(*parallel.many(summed, range(0, len(points), _BATCH)), strict=True)
+    residual, scale = sum(sums) / len(points)
+    stacked = np.reshape([terms for batch in pointwise for terms in batch], (chains, -1, rows)) if kept.any() else None
+    return RowFit(residual, scale, np.concatenate(totals).reshape(chains, length), stacked, thinning)

@@ -70,4 +70,4 @@ def tracing_order(interfaces: Array, source_z: Array, receiver_z: Array, turn: A
     def cost(rows: Any) -> int:
         return np.sum(_OVERHEAD + np.maximum.reduceat(base[rows], blocks) - np.minimum.reduceat(top[rows], blocks))
 
-    return order if cost(order) < 0.8 * cost(slice(None)) else None
+    return order if cost(order) < 0.9 * cost(slice(None)) else None
