@@ -33,6 +33,8 @@ def usable_rows(cells: Cells, frame: pd.DataFrame, kind: TableKind, geometry_onl
     """The rows that hold a measurement, with the others noted in `cells`. Any other gap is an error."""
     null = null_markers(frame)
     frame = frame.mask(null)
+    if geometry_only:  # a zero or a negative number only holds the place of a measurement
+        frame = frame.mask((frame <= 0) & frame.columns.isin(["time", "velocity"]))
     measured = [name for name in _MEASURED[kind] if not (geometry_only and name in OUTCOMES)]
     optional = [name for name in frame if name.startswith("sigma_") or name not in (*measured, *NORMAL)]
     unfilled = [name for name in optional if frame[name].isna().all() and not _is_needed(name, frame, kind)]
@@ -82,7 +84,7 @@ def check_values(cells: Cells, frame: pd.DataFrame, geometry_only: bool) -> None
     for name in frame:
         if name.startswith("sigma_"):
             _refuse_value(cells, frame[name], frame[name] <= 0, "Give a positive error, or remove the column")
-        elif name in ("time", "velocity") and not geometry_only:
+        elif name in ("time", "velocity"):
             _refuse_value(cells, frame[name], frame[name] <= 0, "It must be positive; leave a missing one blank")
     if "reflector" in frame:
         number = frame["reflector"].fillna(0)

@@ -172,3 +172,10 @@ def test_no_model_file_ends_in_a_traceback(name, data):
         spec.at_truth()
     except InputError as error:
         assert error.cause and error.remedy
+
+
+@pytest.mark.parametrize("placeholder", [0, -1])
+def test_placeholders_for_times_make_a_planned_survey(placeholder):
+    document = tomllib.loads(MODEL)
+    spec = make_spec(document, picks().assign(**{"time (ms)": placeholder}), geometry_only=True)
+    assert spec.is_planned and len(spec.frame) == len(picks())
