@@ -94,7 +94,13 @@ def read_table(
     for name, place in kept.items():
         frame[name] = _kept_column(cells, name, place, frame.index)
     notes = [*_header_notes(cells, places, kept), *cells.notes]
-    return Table(frame, kind, written, cells.name, tuple(notes), tuple(_doubts(cells, frame, kind, kept)))
+    doubts = _doubts(cells, frame, kind, kept)
+    if z_is_up and (unturned := [name for name in ("depth", "p3", "a3") if name in frame]):
+        doubts.append(
+            f"Only source_z and receiver_z are read as elevations. Taken as positive down: {listed(unturned)}. "
+            "Change the sign of any that is positive up."
+        )
+    return Table(frame, kind, written, cells.name, tuple(notes), tuple(doubts))
 
 
 def write_table(frame: pd.DataFrame, units: Mapping[str, str], file: Path | TextIO) -> None:

@@ -188,3 +188,9 @@ def test_writing_and_reading_again_changes_no_byte(tmp_path):
     write_table(again.frame, again.units, tmp_path / "b.csv")
     assert (tmp_path / "a.csv").read_bytes() == (tmp_path / "b.csv").read_bytes()
     np.testing.assert_allclose(again.frame.drop(columns="mode"), table.frame.drop(columns="mode"), rtol=6e-15)
+
+
+def test_elevation_warns_of_the_columns_that_it_does_not_turn(read):
+    table = read("p1,p2,p3", "0.1,0,-0.3", "0.2,0,-0.2", vertical="elevation")
+    assert "positive down: p3" in table.warnings[0] and (table.frame["p3"] < 0).all()
+    assert not read(PICKS, "0,-1,60,-2,30", vertical="elevation").warnings
