@@ -44,7 +44,13 @@ DISTRIBUTIONS = {
 }
 CORRELATED = "Correlated"  # our own: log-normal, and correlated between neighbours about a common median
 _SIGNATURES = DISTRIBUTIONS | {CORRELATED: ("median sigma",)}
-_WIDTHS = {"sigma", "tau", "lam", "scale", "s", "kappa", "nu", "median"}
+_POSITIVE = {"sigma", "tau", "lam", "scale", "s", "kappa", "nu", "median", "beta", "a", "m", "phi", "q"}
+# Arguments that are positive in some distributions only
+_ALSO_POSITIVE = {
+    "alpha": ("Beta", "Gamma", "InverseGamma", "Pareto", "Weibull"),
+    "b": ("AsymmetricLaplace", "Kumaraswamy", "Laplace", "SkewStudentT"),
+    "mu": ("Beta", "Gamma", "InverseGamma", "Wald"),
+}
 
 
 @dataclass(frozen=True)
@@ -63,7 +69,9 @@ class Distribution:
         """Bounds beyond which there is next to no mass; infinite where that is not plain from the arguments."""
         given = {key: np.asarray(value) for key, value in self.arguments.items()}
         low, high = given.get("lower", -np.inf), given.get("upper", np.inf)
-        if "sigma" in given and not self.name.endswith(("StudentT", "LogitNormal")):
+        if "tau" in given:
+            given["sigma"] = given["tau"] ** -0.5
+        if "sigma" in given and not self.name.endswith(("StudentT", "LogitNormal", "Rice")):
             centre = np.log(given["median"]) if "median" in given else given.get("mu", 0.0)
             ends = np.array([centre - 5 * given["sigma"], centre + 5 * given["sigma"]])
             if self.name in ("LogNormal", CORRELATED):
@@ -139,7 +147,7 @@ def _parse_one(given: Any, size: int | None) -> float | Distribution:
         if isinstance(value, list):
             _check_length(value, None if name == CORRELATED else size)
         arguments[key] = [_number(item) for item in value] if isinstance(value, list) else _number(value)
-        if key in _WIDTHS and np.min(arguments[key]) <= 0:
+        if (key in _POSITIVE or name in _ALSO_POSITIVE.get(key, ())) and np.min(arguments[key]) <= 0:
             raise InputError(f"{key} is not positive", "Give a positive value, or a plain number to fix the parameter")
     if np.any(np.asarray(arguments.get("lower", -np.inf)) >= arguments.get("upper", np.inf)):
         raise InputError("lower is not less than upper", "Swap them, or give a plain number to fix the parameter")

@@ -179,3 +179,14 @@ def test_placeholders_for_times_make_a_planned_survey(placeholder):
     document = tomllib.loads(MODEL)
     spec = make_spec(document, picks().assign(**{"time (ms)": placeholder}), geometry_only=True)
     assert spec.is_planned and len(spec.frame) == len(picks())
+
+
+def test_a_priors_arguments_are_read_as_its_distribution_means_them(load):
+    def with_prior(arguments):
+        return load(f"{MODEL}[priors]\nv_vertical = {{ distribution = {arguments} }}")
+
+    assert not with_prior('"Rice", nu = 2500, sigma = 100').warnings
+    with pytest.raises(InputError, match="excludes the data"):
+        with_prior('"Normal", mu = 2.5, tau = 100')  # km/s, in a file of m/s
+    with pytest.raises(InputError, match="alpha is not positive"):
+        with_prior('"Gamma", alpha = -1, beta = 1')
