@@ -50,14 +50,11 @@ def to_kelvin(stiffness: ArrayLike) -> Array:
     return as_matrix(stiffness) * _KELVIN
 
 
-def from_kelvin(kelvin: ArrayLike) -> Array:
-    """The Voigt matrix (..., 6, 6) of a Kelvin matrix."""
-    return np.asarray(kelvin, float) / _KELVIN
-
-
 def is_stable(stiffness: ArrayLike) -> NDArray[np.bool_]:
-    """Whether every strain stores energy, that is, whether the stiffness is positive definite."""
-    return np.linalg.eigvalsh(to_kelvin(stiffness))[..., 0] > 0
+    """Whether every strain stores energy: whether the stiffness is positive definite. One with a NaN is not."""
+    kelvin = to_kelvin(stiffness)
+    finite = np.isfinite(kelvin).all(axis=(-2, -1), keepdims=True)
+    return np.linalg.eigvalsh(np.where(finite, kelvin, 0))[..., 0] > 0
 
 
 def rotate(stiffness: ArrayLike, rotation: ArrayLike) -> Array:

@@ -171,10 +171,8 @@ class StiffnessSpec(Spec):
         for name in ("epsilon", "delta", "gamma"):
             self.declare(name, THOMSEN[name], priors.log_normal(0.1, 0.35, shift=-0.5))
         values = [self.priors[name] for name in THOMSEN]
-        if all(map(priors.is_fixed, values)):
-            matrix = stiffness_from_thomsen(*np.array(values, float))
-            if not (np.isfinite(matrix).all() and is_stable(matrix)):
-                raise self.error("no stable rock has these Thomsen parameters", "Check them", "priors.delta")
+        if all(map(priors.is_fixed, values)) and not is_stable(stiffness_from_thomsen(*np.array(values, float))):
+            raise self.error("no stable rock has these Thomsen parameters", "Check them", "priors.delta")
 
     def _declare_constants(self) -> None:
         names = constant_names(self.symmetry_class)

@@ -106,3 +106,7 @@ def test_noise_alone_does_not_rule_a_symmetry_out(symmetry, within, turn):
     chances = [chance_of_symmetry(rock + error + noise, symmetry, within) for error in noise[:16]]
     assert 0.25 < np.mean(chances) < 0.75
     assert chance_of_symmetry(rock + noise, SYMMETRIES[SYMMETRIES.index(symmetry) - 1], within) < 1e-6
+
+
+def test_an_impossible_delta_among_draws_is_unstable():
+    assert el.is_stable(el.stiffness_from_thomsen(3, 2, 0.1, [0.05, -0.45], 0)).tolist() == [True, False]
