@@ -12,7 +12,7 @@ from bayesaniso.report.page import Section
 from bayesaniso.report.reading import shown, table_of, unit_of
 from bayesaniso.report.stiffness_reading import Tensor, group_of
 from bayesaniso.report.summary import rounded
-from bayesaniso.report.verdict import Finding
+from bayesaniso.report.verdict import ROUGH_FIT, Finding
 
 TITLE = "Elastic stiffness tensor"
 _REJECTED = 0.01  # a symmetry with less chance than this is ruled out
@@ -103,13 +103,21 @@ def _places(tree: xr.DataTree, marked: np.ndarray) -> str:
 def _polarizations(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
     if tree.attrs["data_kind"] != "waves":
         return []
-    question, misfit = "Do the polarizations fit?", group_of(tree, "waves")["polarization_misfit"].values
+    question, waves = "Do the polarizations fit?", group_of(tree, "waves")
+    misfit = waves["polarization_misfit"].values
     answer = f"Half of them miss by less than {np.median(misfit):.1f}°."
-    if "polarization_scale" not in table.index:
+    stated = "polarization_scale" in table.index
+    size = table.loc["polarization_scale" if stated else "polarization_sigma"]
+    if size["sd"] == 0:
+        # The median of an angle that scatters in two dimensions is sqrt(log 2) times its rms.
+        ratio = np.median(misfit / waves["polarization_error"].values) / np.sqrt(np.log(2))
+        answer += f" That is {ratio:.2f} times what their errors imply, whose size is fixed."
+    elif stated:
+        ratio = size["q05"]
+        answer += f" Their errors are {size['mean']:.2f} times the stated ones, and the intervals allow for that."
+    else:
         return [Finding(question, f"{answer} No errors were stated, so their size is estimated from that.")]
-    factor = table.loc["polarization_scale"]
-    answer += f" Their errors are {factor['mean']:.2f} times the stated ones, and the intervals allow for that."
-    if factor["q05"] > 1.3:
+    if ratio > ROUGH_FIT:
         advice = "Check the geophones' orientation, and whether the symmetry assumed is too high."
         return [Finding(question, f"Roughly. {answer} {advice}", "caution")]
     return [Finding(question, f"Yes. {answer}", "good")]

@@ -13,6 +13,8 @@ from bayesaniso.report.modes import separate_modes
 from bayesaniso.report.reading import Array, listed_in, model_of, scaled_residuals, shown, table_of, unit_of
 from bayesaniso.report.summary import estimate, of_the_earth
 
+ROUGH_FIT, _POOR_FIT = 1.3, 2.5  # misfits, over the errors
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -41,29 +43,56 @@ def convergence(tree: xr.DataTree) -> Finding:
 
 
 def fit(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
-    question, scaled = "Does it fit?", scaled_residuals(tree)
-    wild = table_of(tree).index[(abs(scaled) > np.sqrt(2 * np.log(scaled.size)) + 1.5).reshape(len(scaled), -1).any(1)]
+    question = "Does it fit?"
+    outliers, suspect = _outliers(tree)
+    sizes = table[table["variable"].str.startswith("noise_")]
+    stated = sizes["variable"].str.startswith("noise_scale").any()
+    fixed = (sizes["sd"] == 0).all() and not sizes["variable"].isin(listed_in(tree, "frozen")).any()
+    values = " and ".join(estimate(row) for _, row in sizes.iterrows())
+    if not stated and not fixed:
+        answer = f"No errors were stated, so their size is estimated from the misfit: {values}. Is that plausible?"
+        return Finding(question, answer + outliers, "caution" if suspect else "neutral")
+    worst = sizes.iloc[int(np.argmax(sizes["q05"]))]
+    if not fixed:
+        ratio = worst["q05"]
+        answer = f"The misfit is {worst['mean']:.2f} times the stated errors, and the intervals allow for that."
+    elif stated:
+        excess = _excess(tree)
+        ratio = excess * max(worst["mean"], 1)
+        answer = f"The misfit is {worst['mean'] * excess:.2f} times the stated errors, whose size is fixed"
+        answer += "." if worst["mean"] == 1 else f" by a factor of {values}."
+    else:
+        ratio = _excess(tree)
+        answer = f"The misfit is {ratio:.2f} times the errors, whose size is fixed at {values}."
+    if ratio <= ROUGH_FIT:
+        return Finding(question, f"Yes. {answer}{outliers}", "caution" if suspect else "good")
+    answer += " Either the errors are understated or the model lacks something; if it does, the intervals mislead."
+    if ratio <= _POOR_FIT:
+        return Finding(question, f"Roughly. {answer}{outliers}", "caution")
+    return Finding(question, f"No. {answer}{outliers}", "bad")
+
+
+def _outliers(tree: xr.DataTree) -> tuple[str, bool]:
+    """A sentence on the rows far from the fit, if there are any, and whether they can sway it."""
+    scaled = scaled_residuals(tree)
+    far = abs(scaled) > np.sqrt(2 * np.log(scaled.size)) + 1.5
+    lines = list(table_of(tree).index[far.reshape(len(far), -1).any(1)])
+    if not lines:
+        return "", False
     robust = model_of(tree)["noise"]["family"] == "student-t"
-    outliers = ""
-    if len(wild):
-        advice = "Student-t noise discounts them" if robust else 'Check them, or set family = "student-t" under [noise]'
-        outliers = f" Far from the fit: {counted(len(wild), 'row')}, at line {listed(list(wild), 8)}. {advice}."
-    tone: Any = "caution" if len(wild) and not robust else "good"
-    factors = table[table["variable"].str.startswith("noise_scale")]
-    if factors.empty:
-        sizes = " and ".join(estimate(row) for _, row in table[table["variable"].str.startswith("noise_")].iterrows())
-        answer = f"No errors were stated, so their size is estimated from the misfit: {sizes}. Is that plausible?"
-        return Finding(question, answer + outliers, "neutral" if tone == "good" else tone)
-    fixed = (factors["sd"] == 0).all() and "noise_scale" not in listed_in(tree, "frozen")
-    excess = np.sqrt(np.mean(scaled[scaled != 0] ** 2)) if fixed and scaled.any() and not robust else 1.0
-    worst = factors.iloc[int(np.argmax(factors["q05"]))]
-    answer = f"The misfit is {worst['mean'] * excess:.2f} times the stated errors"
-    answer += ", whose size is fixed." if fixed else ", and the intervals allow for that."
-    if worst["q05"] * excess > 1.3:
-        answer += " Either the errors are understated or the model lacks something; if it does, the intervals mislead."
-        poor = worst["q05"] * excess > 2.5
-        return Finding(question, f"{'No' if poor else 'Roughly'}. {answer}{outliers}", "bad" if poor else "caution")
-    return Finding(question, f"Yes. {answer}{outliers}", tone)
+    advice = "Student-t noise discounts them" if robust else 'Check them, or set family = "student-t" under [noise]'
+    return f" Far from the fit: {counted(len(lines), 'row')}, at line {listed(lines, 8)}. {advice}.", not robust
+
+
+def _excess(tree: xr.DataTree) -> float:
+    """The factor on the errors that would best explain the residuals. A wave's first residual is its slowness's."""
+    scaled, noise = scaled_residuals(tree), model_of(tree)["noise"]
+    squares = scaled.reshape(len(scaled), -1)[:, 0] ** 2
+    variance = squares.mean()
+    if noise["family"] == "student-t" and variance > 0:
+        for _ in range(50):
+            variance = np.mean(squares * (noise["nu"] + 1) / (noise["nu"] + squares / variance))
+    return float(np.sqrt(variance))
 
 
 def resolution(table: pd.DataFrame) -> list[Finding]:

@@ -1,0 +1,45 @@
+"""The verdict and the summary, on stored runs that are altered to raise each question."""
+
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import tomli_w
+import xarray as xr
+
+import bayesaniso as ba
+from bayesaniso.report import stiffness, verdict
+
+STORED = Path(__file__).parent / "stored"
+
+
+@pytest.fixture
+def tree():
+    return ba.open_result(STORED / "1-layered").tree
+
+
+def fixed_size(name, value, unit="1"):
+    """A summary of one fixed value."""
+    return pd.DataFrame({"variable": name, "unit": unit, "mean": value, "q05": value, "sd": 0.0}, [name])
+
+
+@pytest.mark.parametrize("family", ["normal", "student-t"])
+@pytest.mark.parametrize("size", [("noise_scale", 1.0), ("noise_scale", 0.2), ("noise_sigma", 0.1, "ms")])
+@pytest.mark.parametrize(("excess", "answer"), [(1, "Yes."), (5, "No.")])
+def test_errors_of_fixed_size_are_judged_by_the_misfit(tree, family, size, excess, answer):
+    tree.attrs["model"] = tomli_w.dumps(tomllib.loads(tree.attrs["model"]) | {"noise": {"family": family, "nu": 4}})
+    scale, rng = tree["residuals"]["scale"].values, np.random.default_rng(0)
+    noise = rng.standard_normal(scale.size) if family == "normal" else rng.standard_t(4, scale.size)
+    tree["residuals"]["residual"].values[:] = excess * scale * noise
+    assert verdict.fit(tree, fixed_size(*size)).answer.startswith(answer)
+
+
+@pytest.mark.parametrize("name", ["polarization_scale", "polarization_sigma"])
+@pytest.mark.parametrize(("excess", "tone"), [(1, "good"), (3, "caution")])
+def test_polarization_errors_of_fixed_size_are_judged_by_the_misfit(name, excess, tone):
+    misfit = excess * np.random.default_rng(0).rayleigh(5 / np.sqrt(2), 200)
+    waves = xr.Dataset({"polarization_misfit": ("row", misfit), "polarization_error": ("row", np.full(200, 5.0))})
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={"data_kind": "waves"}), "waves": waves})
+    assert stiffness._polarizations(tree, fixed_size(name, 1.0))[0].tone == tone
