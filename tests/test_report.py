@@ -43,3 +43,8 @@ def test_polarization_errors_of_fixed_size_are_judged_by_the_misfit(name, excess
     waves = xr.Dataset({"polarization_misfit": ("row", misfit), "polarization_error": ("row", np.full(200, 5.0))})
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={"data_kind": "waves"}), "waves": waves})
     assert stiffness._polarizations(tree, fixed_size(name, 1.0))[0].tone == tone
+
+
+def test_a_problems_figures_are_found_under_its_name():
+    own = stiffness.figures(ba.open_result(STORED / "1-stiffness").tree)
+    assert [getattr(stiffness, draw.__name__) for draw in own] == own

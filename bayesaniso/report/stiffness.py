@@ -7,9 +7,17 @@ import xarray as xr
 from bayesaniso.elasticity.christoffel import phase_velocities
 from bayesaniso.elasticity.tensors import CIJ_NAMES, direction
 from bayesaniso.io.text import counted, listed
-from bayesaniso.report import stiffness_figures as drawn
 from bayesaniso.report.page import Section
 from bayesaniso.report.reading import shown, table_of, unit_of
+from bayesaniso.report.stiffness_figures import (
+    influence,
+    polarization_misfits,
+    residuals,
+    resolution,
+    stereonets,
+    stiffnesses,
+    trade_offs,
+)
 from bayesaniso.report.stiffness_reading import Tensor, group_of
 from bayesaniso.report.summary import rounded
 from bayesaniso.report.verdict import ROUGH_FIT, Finding
@@ -27,17 +35,12 @@ _AXES = {
 
 
 def figures(tree: xr.DataTree) -> list:
-    polarized = [drawn.polarization_misfits] * (tree.attrs["data_kind"] == "waves")
-    influence = [drawn.influence] * ("influence" in tree.children)
-    return [
-        drawn.stiffnesses,
-        drawn.resolution,
-        drawn.stereonets,
-        drawn.residuals,
-        *polarized,
-        *influence,
-        drawn.trade_offs,
-    ]
+    chosen = [stiffnesses, resolution, stereonets, residuals]
+    if tree.attrs["data_kind"] == "waves":
+        chosen.append(polarization_misfits)
+    if "influence" in tree.children:
+        chosen.append(influence)
+    return [*chosen, trade_offs]
 
 
 def findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
