@@ -1,6 +1,5 @@
 """`check` and `simulate`."""
 
-import io
 from pathlib import Path
 from typing import Annotated
 
@@ -27,19 +26,17 @@ def simulate(
     force: Force = False,
 ) -> None:
     """Write synthetic data from the model's [truth]. Its data file gives the geometry."""
-    from bayesaniso.io.run import check_file, write_file
-    from bayesaniso.io.tables import write_table
+    from bayesaniso.io.tables import check_table_file, save_table
     from bayesaniso.spec.loading import load_spec
 
     spec = load_spec(model, data, geometry_only=True)
     spec.at_truth()
     seed = spec.file.sampler.updated(seed=seed).seed
-    check_file(out, force)
+    check_table_file(out, force)
 
     from bayesaniso.problems.base import problem_of
 
-    frame, text = problem_of(spec)._simulate_truth(seed), io.StringIO()
-    write_table(frame, spec.column_units, text)
-    write_file(out, text.getvalue())
+    frame = problem_of(spec)._simulate_truth(seed)
+    save_table(frame, spec.column_units, out)
     for line in [*(f"Note: {note}" for note in spec.notes), f"Wrote {len(frame):,} rows to {out}"]:
         say(line)

@@ -2,15 +2,12 @@
 
 import re
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from bayesaniso.cli.messages import say
 from bayesaniso.errors import InputError
-
-if TYPE_CHECKING:
-    from bayesaniso.io.tables import Table
 
 _READING = "Reading the picks"
 
@@ -35,11 +32,13 @@ def slowness(
     ] = None,
 ) -> None:
     """Turn walkaway traveltimes into slowness vectors with their errors, ready for `fit`."""
-    from bayesaniso.io.tables import read_table
+    from bayesaniso.io.tables import check_table_file, read_table, save_table
     from bayesaniso.io.text import counted
     from bayesaniso.slowness import estimate_slowness
 
-    _check_output(out, [picks, receiver_survey], force)
+    if out.exists() and any(path and path.exists() and out.samefile(path) for path in (picks, receiver_survey)):
+        raise InputError("it is also an input", "Give --out another name", out)
+    check_table_file(out, force)
     depths = _depths(depth or ["all"])
     try:
         table = read_table(
@@ -53,13 +52,13 @@ def slowness(
     except InputError as error:
         raise _with_flags(error) from None
     estimate = estimate_slowness(table, depths, levels=levels, scenario=scenario)
-    _write(estimate.table, out)
+    save_table(estimate.table.frame, estimate.table.units, out)
     for note in (*table.notes, *estimate.notes):
-        typer.echo(note)
+        say(note)
     for warning in (*table.warnings, *estimate.warnings):
-        typer.echo(f"Warning: {warning}", err=True)
+        say(f"Warning: {warning}", error=True)
     frame = estimate.table.frame
-    typer.echo(f"Wrote {len(frame):,} {estimate.table.kind} at {counted(frame['depth'].nunique(), 'depth')} to {out}.")
+    say(f"Wrote {len(frame):,} {estimate.table.kind} at {counted(frame['depth'].nunique(), 'depth')} to {out}.")
 
 
 def _depths(options: list[str]) -> list[float] | None:
@@ -77,28 +76,3 @@ def _with_flags(error: InputError) -> InputError:
     remedy = re.sub(r"`(length|time)` under \[units\]", r"--\1-unit", error.remedy)
     remedy = re.sub(r"`(\w+)` under \[data\]( in the model file)?", lambda key: f"--{key[1].replace('_', '-')}", remedy)
     return InputError(error.cause, remedy, error.file, error.where)
-
-
-def _check_output(out: Path, inputs: list[Path | None], force: bool) -> None:
-    if out.is_dir():
-        raise InputError("it is a folder", "Give --out the name of a CSV file", out)
-    if out.suffix.lower() in (".xlsx", ".xls"):
-        raise InputError("the table is written as CSV", "End the name with .csv", out)
-    if out.exists() and any(path and path.exists() and out.samefile(path) for path in inputs):
-        raise InputError("it is also an input", "Give --out another name", out)
-    if out.exists() and not force:
-        raise InputError("it exists already", "Give --out another name, or add --force to replace it", out)
-
-
-def _write(table: "Table", out: Path) -> None:
-    """The file appears whole or not at all."""
-    from bayesaniso.io.tables import write_table
-
-    try:
-        out.parent.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(dir=out.parent, prefix=".bayesaniso-") as folder:
-            draft = Path(folder, out.name)
-            write_table(table.frame, table.units, draft)
-            draft.replace(out)
-    except OSError as error:
-        raise InputError(f"it cannot be written ({error.strerror})", "Give --out another place", out) from None

@@ -39,6 +39,8 @@ def check_output(folder: Path, force: bool) -> None:
 def check_file(path: Path, force: bool) -> None:
     """Refuse to replace a file unless asked."""
     with _writing(path):
+        if path.is_dir():
+            raise InputError("it is a folder", "Give the name of a file", path)
         if path.exists() and not force:
             raise InputError("it exists", "Choose another name, or add --force to replace it", path)
 

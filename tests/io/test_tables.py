@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from bayesaniso.errors import InputError
+from bayesaniso.io.bundled import model_file
 from bayesaniso.io.deviation import minimum_curvature
 from bayesaniso.io.tables import read_table, write_table
 
@@ -194,3 +195,9 @@ def test_elevation_warns_of_the_columns_that_it_does_not_turn(read):
     table = read("p1,p2,p3", "0.1,0,-0.3", "0.2,0,-0.2", vertical="elevation")
     assert "positive down: p3" in table.warnings[0] and (table.frame["p3"] < 0).all()
     assert not read(PICKS, "0,-1,60,-2,30", vertical="elevation").warnings
+
+
+@pytest.mark.parametrize(("name", "message"), [("picks.xlsx", "written as CSV"), (".", "is a folder")])
+def test_simulate_refuses_a_name_that_is_no_csv_file(command, tmp_path, name, message):
+    status, _, error = command("simulate", model_file("crosswell"), "--out", tmp_path / name, "--force")
+    assert status == 2 and message in error
