@@ -14,6 +14,7 @@ from bayesaniso.errors import InputError, suggest
 from bayesaniso.io.display import KINDS, STIFFNESS, label, user_unit
 from bayesaniso.io.headers import QUANTITY
 from bayesaniso.io.tables import Table
+from bayesaniso.io.text import counted
 from bayesaniso.spec import priors
 from bayesaniso.spec.priors import Prior
 from bayesaniso.spec.sections import ModelFile
@@ -95,10 +96,9 @@ class Spec(ABC):
     @property
     def column_units(self) -> dict[str, str]:
         """The unit in which each column is written, also for the measurements that a planned survey lacks."""
-        kind = QUANTITY[measured := self.measured[self.table.kind]]
-        return {measured: self.units.get(kind, {"time": "s", "slowness": "s/km"}.get(kind, ""))} | dict(
-            self.table.units
-        )
+        measured = self.measured[self.table.kind]
+        units = {"time": "s", "slowness": "s/km"} | self.units
+        return {measured: units[QUANTITY[measured]], **self.table.units}
 
     @property
     def is_planned(self) -> bool:
@@ -128,6 +128,9 @@ class Spec(ABC):
             low, high = (f"{float(f'{float(end):.4g}'):.7g}" for end in (low, high))
         return f"{low if low == high else f'{low} to {high}'} {user_unit(units, self.units)[0]}"
 
+    def mode_counts(self) -> str:
+        return ", ".join(f"{count:,} {mode}" for mode, count in self.frame["mode"].value_counts().items())
+
     def given(self, name: str) -> bool:
         return name in self.file.priors
 
@@ -138,7 +141,8 @@ class Spec(ABC):
         """Add a parameter. Its prior is the user's if there is one, else `default`, which is in the user's units."""
         self.quantities[name], self.priors[name], self.defaults[name] = quantity, default, default
         if self.given(name):
-            self.size_of(quantity.units, key := f"priors.{name}")
+            key = f"priors.{name}"
+            self.size_of(quantity.units, key)  # refuses numbers that have no unit
             with self._at(key):
                 size = len(self.coords[quantity.dim]) if quantity.dim else None
                 self.priors[name] = _in_range(priors.parse(self.file.priors[name], size), quantity)
@@ -209,10 +213,12 @@ class Spec(ABC):
         lines = [f"{topic:<18} {fact}" for topic, fact in facts.items()] + ["priors"]
         for name, prior in self.priors.items():
             unit = user_unit(self.quantities[name].units, self.units)[0]
-            relation, origin = "=" if priors.is_fixed(prior) else "~", "" if self.given(name) else "  (default)"
+            relation = "=" if priors.is_fixed(prior) else "~"
+            origin = "" if self.given(name) else "  (default)"
             lines.append(f"  {label(name, unit)} {relation} {_prior_text(prior)}{origin}")
         uniform = [name for name, quantity in self.quantities.items() if quantity.uniform and name not in self.priors]
-        lines += [f"  {' and '.join(uniform)}: every direction alike  (default)"] * bool(uniform)
+        if uniform:
+            lines.append(f"  {' and '.join(uniform)}: every direction alike  (default)")
         lines += [f"Note: {note}" for note in self.notes]
         return "\n".join(lines + [f"Warning: {warning}" for warning in self.warnings if warnings])
 
@@ -235,6 +241,12 @@ class Spec(ABC):
             yield
         except InputError as error:
             raise self.error(error.cause, error.remedy, key) from None
+
+
+def row_error(spec: Spec, rows: np.ndarray, cause: str, remedy: str) -> InputError:
+    """An error that names the first of the marked rows, and counts the others."""
+    others = f" (and in {counted(rows.sum() - 1, 'more row')})" if rows.sum() > 1 else ""
+    return InputError(cause + others, remedy, spec.table.name, f"line {spec.frame.index[rows][0]}")
 
 
 def _is_numeric(value: Any) -> bool:

@@ -9,6 +9,7 @@ from pydantic import Field
 from bayesaniso.errors import InputError
 from bayesaniso.spec import priors
 from bayesaniso.spec.base import Quantity, Spec
+from bayesaniso.spec.ellipse import two_with_priors, upright_ellipse
 from bayesaniso.spec.layering import round_up
 from bayesaniso.spec.picks import Picks, check_picks, pick_facts
 from bayesaniso.spec.priors import CORRELATED, Distribution
@@ -16,12 +17,8 @@ from bayesaniso.spec.sections import Data, ModelFile, Number, Positive, Section
 
 MAX_CELLS = 20_000
 MAX_BAND = 5e8  # numbers in the band of the posterior's precision, which is held up to three times
-_FIELDS = {
-    "velocity": Quantity("velocity", "km/s", "z", above=0, inner="x"),
-    "v_vertical": Quantity("vertical velocity", "km/s", "z", above=0, inner="x"),
-    "v_horizontal": Quantity("horizontal velocity", "km/s", "z", above=0, inner="x"),
-    "ratio": Quantity("horizontal over vertical velocity", "1", "z", above=0, inner="x"),
-}
+_ELLIPSE = upright_ellipse("z", "x")
+_FIELDS = {"velocity": Quantity("velocity", "km/s", "z", above=0, inner="x")} | _ELLIPSE
 
 
 class GridData(Data):
@@ -88,16 +85,14 @@ class GridSpec(Spec):
         wanted = reach if earth.extent is None else np.reshape(earth.extent, (2, 2))
         if np.any((wanted - reach) * [1, -1] > 1e-6 * cell):
             needed = ", ".join(f"{edge:g}" for edge in reach.ravel())
-            raise self.error(
-                "it does not cover the sensors", f"Give [x0, x1, z0, z1] reaching [{needed}]", "earth.extent"
-            )
+            remedy = f"Give [x0, x1, z0, z1] reaching [{needed}]"
+            raise self.error("it does not cover the sensors", remedy, "earth.extent")
         with np.errstate(all="ignore"):
             low = np.floor(wanted[:, 0] / cell + 1e-6)
             high = np.maximum(np.ceil(wanted[:, 1] / cell - 1e-6), low + 1)
-            if not (count := np.prod(high - low)) <= MAX_CELLS or count < 1:
-                raise self.error(
-                    f"{count:,.0f} cells exceed the limit of {MAX_CELLS:,}", "Use larger cells", "earth.cell"
-                )
+            count = np.prod(high - low)
+        if not 1 <= count <= MAX_CELLS:
+            raise self.error(f"{count:,.0f} cells exceed the limit of {MAX_CELLS:,}", "Use larger cells", "earth.cell")
         return cell, [float(f"{edge * cell:.13g}") for edge in np.column_stack([low, high]).ravel()]
 
     def _check_size(self) -> None:
@@ -109,14 +104,10 @@ class GridSpec(Spec):
             raise self.error(cause, "Use larger cells", "earth.cell")
 
     def _declare_fields(self) -> None:
-        names = ["velocity"] if self.file.earth.medium == "isotropic" else list(_FIELDS)[1:]
-        given = [name for name in names if self.given(name)]
-        if len(given) == 3:
-            raise self.error("v_vertical and v_horizontal already set the ratio", "Give any two", "priors.ratio")
-        free = names if len(names) == 1 else list(dict.fromkeys([*given, "ratio", "v_vertical"]))[:2]
-        for name in names:
+        isotropic = self.file.earth.medium == "isotropic"
+        for name in ["velocity"] if isotropic else _ELLIPSE:
             self.derive(name, _FIELDS[name])
-        for name in sorted(free, key=names.index):
+        for name in ["velocity"] if isotropic else two_with_priors(self, _ELLIPSE):
             self._declare_field(name)
 
     def _declare_field(self, name: str) -> None:
@@ -156,20 +147,18 @@ class GridSpec(Spec):
 
     def _check_data(self) -> None:
         check_picks(self, self.picks)
-        for name in list(_FIELDS)[:3]:
+        for name in ("velocity", "v_vertical", "v_horizontal"):
             self.check_reach(name, self.picks.apparent_velocity)
         missing = self.picks.offset - abs(self.source - self.receiver)[:, 0] * self.size
         if missing.max() > 0.002 * self.picks.offset.max():
-            cause = (
-                f"the sensors do not lie in one vertical plane: offsets lose up to {self.span([missing.max()], 'km')}"
-            )
+            lost = self.span([missing.max()], "km")
+            cause = f"the sensors do not lie in one vertical plane: offsets lose up to {lost}"
             raise InputError(cause, 'Fit one pair of wells at a time, or use problem = "layered"', self.table.name)
 
     def _facts(self) -> dict[str, str]:
         x0, x1, z0, z1 = self.extent
-        cells = (
-            f"{self.shape[0]} by {self.shape[1]} {self.file.earth.medium}, {self.cell:g} {self.units['length']} square"
-        )
+        nz, nx = self.shape
+        cells = f"{nz} by {nx} {self.file.earth.medium}, {self.cell:g} {self.units['length']} square"
         rays = "straight" if self.file.data.arrival == "straight" else "curved first arrivals"
         return pick_facts(self, self.picks) | {
             "cells": f"{cells}: x {x0:g} to {x1:g}, z {z0:g} to {z1:g}",

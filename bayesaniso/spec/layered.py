@@ -10,7 +10,7 @@ from pydantic import Field, StrictBool
 
 from bayesaniso.errors import InputError
 from bayesaniso.spec import priors
-from bayesaniso.spec.base import Quantity, Spec
+from bayesaniso.spec.base import Quantity, Spec, row_error
 from bayesaniso.spec.layered_interfaces import declare_interfaces, faces_of, sensor_range
 from bayesaniso.spec.layered_media import UPRIGHT, Medium, declare_lateral, declare_media, media_truth_defaults
 from bayesaniso.spec.layering import Layering, interfaces_of
@@ -111,9 +111,8 @@ class LayeredSpec(Spec):
         least = least or 0.1 * self.picks.offset.max()
         if self.interfaces.size == 0:
             return np.array([top, max(base, top + least)])
-        return np.array(
-            [min(top, self.interfaces[0] - least), *self.interfaces, max(base, self.interfaces[-1] + least)]
-        )
+        top, base = min(top, self.interfaces[0] - least), max(base, self.interfaces[-1] + least)
+        return np.array([top, *self.interfaces, base])
 
     def _media(self) -> list[str]:
         medium, layers = self.file.earth.medium, len(self.faces) + 1
@@ -128,9 +127,8 @@ class LayeredSpec(Spec):
         in_plane = np.ptp(np.r_[self.picks["source_y"], self.picks["receiver_y"]]) < 1e-9
         lateral = self.file.earth.lateral_order > 0
         if lateral and shapes:
-            raise self.error(
-                "a lateral factor needs flat interfaces", "Remove it, or flatten them", "earth.lateral_order"
-            )
+            remedy = "Remove it, or flatten them"
+            raise self.error("a lateral factor needs flat interfaces", remedy, "earth.lateral_order")
         if not in_plane and (shapes or self.family == "tilted-elliptical"):
             what = "dipping and curved interfaces" if shapes else "tilted ellipses"
             remedy = "Project the sensors onto a vertical section and drop the y columns; or use flat tti layers"
@@ -148,29 +146,26 @@ class LayeredSpec(Spec):
         reflector = self.frame["reflector"].to_numpy()
         if (beyond := reflector > self.interfaces.size).any():
             cause = f"reflector is {reflector[beyond][0]}, but the model has {self.interfaces.size} interfaces"
-            raise self._row_error(beyond, cause, "List the interfaces under [earth]; reflectors count them from 1")
-        midpoint, turn = (
-            self.frame[["source_x", "receiver_x"]].mean(axis=1),
-            self.frame["receiver_z"].to_numpy(float, copy=True),
-        )
+            raise row_error(self, beyond, cause, "List the interfaces under [earth]; reflectors count them from 1")
+        midpoint = self.frame[["source_x", "receiver_x"]].mean(axis=1)
+        turn = self.frame["receiver_z"].to_numpy(float, copy=True)
         for k in np.unique(reflector[reflector > 0]):
             turn[reflector == k] = self.faces[k - 1].depth_at(midpoint[reflector == k])
         return turn
 
     def _check_geometry(self) -> None:
+        numbers = self.frame["reflector"].to_numpy()
         for side in ("receiver", "source"):
-            x, z, deepest = self.picks[f"{side}_x"], self.picks[f"{side}_z"], np.full(len(self.frame), np.inf)
-            for k in np.unique(numbers := self.frame["reflector"].to_numpy()):
-                if k > 0:
-                    deepest = np.where(
-                        numbers == k, self.faces[k - 1].depth_at(x) + self.faces[k - 1].leeway(x), deepest
-                    )
+            x, z = self.picks[f"{side}_x"], self.picks[f"{side}_z"]
+            deepest = np.full(len(self.frame), np.inf)
+            for k in np.unique(numbers[numbers > 0]):
+                face, rows = self.faces[k - 1], numbers == k
+                deepest[rows] = face.depth_at(x[rows]) + face.leeway(x[rows])
             if (below := z > deepest + 1e-9).any():
                 reflector, sensor = (self.span(depths[below][:1], "km") for depths in (deepest, z))
+                cause = f"the reflector, at {reflector}, lies above its {side} at {sensor}"
                 remedy = "Check the reflector's number (from 1 at the top), and that z is depth"
-                raise self._row_error(
-                    below, f"the reflector, at {reflector}, lies above its {side} at {sensor}", remedy
-                )
+                raise row_error(self, below, cause, remedy)
         if self.picks.apparent_velocity.size == 0:
             raise InputError("every source lies on its receiver", "Check the coordinates", self.table.name)
 
@@ -182,11 +177,7 @@ class LayeredSpec(Spec):
                 raise InputError(cause, remedy, self.table.name, "column mode")
         elif (ranked := ~self.frame["mode"].isin(["P", "SV", "SH"]).to_numpy()).any():
             cause = f"the mode {self.frame['mode'][ranked].iloc[0]} does not say how the wave is polarized"
-            raise self._row_error(ranked, cause, "Name shear waves SV and SH, about the symmetry axis")
-
-    def _row_error(self, rows: np.ndarray, cause: str, remedy: str) -> InputError:
-        others = f" (and in {rows.sum() - 1} more rows)" if rows.sum() > 1 else ""
-        return InputError(cause + others, remedy, self.table.name, f"line {self.frame.index[rows][0]}")
+            raise row_error(self, ranked, cause, "Name shear waves SV and SH, about the symmetry axis")
 
     def _declare_shifts(self) -> None:
         time = self.shown(np.median(self.picks.time), "s")
@@ -236,7 +227,7 @@ class LayeredSpec(Spec):
             x, y = (self.span([value], "km") for value in self.centre.round(9))
             facts["lateral factor"] = f"of order {order}, equal to 1 at x = {x}" + f", y = {y}" * self.has_y
         if len(self.modes) > 1:
-            facts["modes"] = ", ".join(f"{count:,} {mode}" for mode, count in self.frame["mode"].value_counts().items())
+            facts["modes"] = self.mode_counts()
         return facts
 
     def _truth_defaults(self) -> dict[str, Any]:

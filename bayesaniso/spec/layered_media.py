@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesaniso.spec import priors
 from bayesaniso.spec.base import Quantity
+from bayesaniso.spec.ellipse import two_with_priors, upright_ellipse
 from bayesaniso.spec.layered_interfaces import elements
 from bayesaniso.spec.priors import CORRELATED, Distribution
 from bayesaniso.spec.ti import declare_axis, declare_thomsen, thomsen_truth_defaults
@@ -21,11 +22,7 @@ MANY_LAYERS = 12  # more than this share a correlated prior
 VELOCITY_SIGMA, RATIO_SIGMA = 0.7, 0.2  # of the logarithms, in the default priors
 LATERAL_SIGMA = 0.15  # of the relative change that each lateral term makes at the survey's edge
 
-_ELLIPSE = {
-    "v_vertical": Quantity("vertical velocity", "km/s", "layer", above=0),
-    "v_horizontal": Quantity("horizontal velocity", "km/s", "layer", above=0),
-    "ratio": Quantity("horizontal over vertical velocity", "1", "layer", above=0),
-}
+_VELOCITY = Quantity("velocity", "km/s", "layer", above=0)
 _TILTED = {
     "v_parallel": Quantity("velocity along the axis nearer the vertical", "km/s", "layer", above=0),
     "v_perpendicular": Quantity("velocity across that axis", "km/s", "layer", above=0),
@@ -40,11 +37,9 @@ def declare_media(spec: "LayeredSpec") -> None:
     """Declare the parameters of the richest medium, held at zero anisotropy in the layers that lack it."""
     typical = spec.shown(np.median(spec.picks.apparent_velocity), "km/s")
     if spec.family == "isotropic":
-        _declare_profile(
-            spec, "velocity", Quantity("velocity", "km/s", "layer", above=0), typical, VELOCITY_SIGMA, 0.15
-        )
+        _declare_profile(spec, "velocity", _VELOCITY, typical, VELOCITY_SIGMA, 0.15)
     elif spec.family == "elliptical":
-        _declare_ellipse(spec, _ELLIPSE, typical)
+        _declare_ellipse(spec, upright_ellipse("layer"), typical)
     elif spec.family == "tilted-elliptical":
         _declare_tilted_ellipse(spec, typical)
     else:
@@ -83,12 +78,8 @@ def _declare_profile(
 
 
 def _declare_ellipse(spec: "LayeredSpec", quantities: dict[str, Quantity], typical: float) -> None:
-    """Two of an ellipse's two velocities and their ratio carry priors, and the third follows."""
     along, across, _ = quantities
-    given = [name for name in quantities if spec.given(name)]
-    if len(given) == 3:
-        raise spec.error(f"{along} and {across} already set the ratio", "Give any two", "priors.ratio")
-    free = list(dict.fromkeys([*given, "ratio", along]))[:2]
+    free = two_with_priors(spec, quantities)
     for name, quantity in quantities.items():
         if name not in free:
             spec.derive(name, quantity)
@@ -176,8 +167,11 @@ def _hold(spec: "LayeredSpec", name: str, layers: np.ndarray, value: float, *, c
             cause = f"layer {layer + 1} is {spec.media[layer]}, so its {name} is {value:g}"
             raise spec.error(cause, f"List {value:g} in its place, or change its medium", f"priors.{name}")
     default = spec.defaults[name]
-    defaults = entries if is_default else default if isinstance(default, list) else [default] * layers.size
-    for table, listed in ((spec.priors, entries), (spec.defaults, defaults)):
+    if is_default:
+        default = entries
+    elif not isinstance(default, list):
+        default = [default] * layers.size
+    for table, listed in ((spec.priors, entries), (spec.defaults, default)):
         table[name] = [value if held else entry for entry, held in zip(listed, layers, strict=True)]
 
 
@@ -200,9 +194,8 @@ def declare_lateral(spec: "LayeredSpec") -> None:
     reach = max(np.hypot(*spec.positions(side)[:, :2].T).max() for side in ("source", "receiver"))
     for name in lateral_names(spec):
         if reach < 1e-9:
-            raise spec.error(
-                "all sensors lie on one vertical", "Remove it: nothing is seen of it", "earth.lateral_order"
-            )
+            remedy = "Remove it: nothing is seen of it"
+            raise spec.error("all sensors lie on one vertical", remedy, "earth.lateral_order")
         letters = name.split("_")[1]
         units = "1/km" + f"^{len(letters)}" * (len(letters) > 1)
         prior = Distribution("Normal", {"mu": 0.0, "sigma": priors.rounded(LATERAL_SIGMA / reach ** len(letters))})

@@ -14,7 +14,7 @@ from bayesaniso.errors import InputError
 from bayesaniso.io.display import STIFFNESS
 from bayesaniso.spec import priors
 from bayesaniso.spec import stiffness_data as data
-from bayesaniso.spec.base import Quantity, Spec
+from bayesaniso.spec.base import Quantity, Spec, row_error
 from bayesaniso.spec.sections import ModelFile, Number, Positive, Section
 from bayesaniso.spec.ti import declare_axis
 
@@ -86,7 +86,10 @@ class StiffnessSpec(Spec):
             self._declare_velocity_noise()
         else:
             self._declare_wave_noise(self.survey)
-        self.starts = 24 if self.estimated or self.survey is None else 8 if self.survey.complete.all() else 4
+        if self.estimated or self.survey is None:
+            self.starts = 24
+        else:
+            self.starts = 8 if self.survey.complete.all() else 4
 
     @property
     def symmetry_class(self) -> str:
@@ -119,11 +122,11 @@ class StiffnessSpec(Spec):
             raise self.error(f"{self.symmetry} rock has no orientation to estimate", remedy, "earth.orientation")
         if self.symmetry_class not in ("isotropic", "ti") and unranked.any():
             cause = f"{self.symmetry} rock has no wave {self.modes[unranked][0]}"
-            raise data.row_error(self, unranked, cause, 'Label the shear waves S1 and S2, or use symmetry = "vti"')
+            raise row_error(self, unranked, cause, 'Label the shear waves S1 and S2, or use symmetry = "vti"')
         off_axis = self.estimated | (abs(self.normals @ self.rotation[:, 2]) < np.cos(np.radians(2)))
         if self.symmetry_class == "ti" and (vague := unranked & (self.modes == "S") & off_axis).any():
             cause = "off the symmetry axis there are two shear waves, and S does not say which"
-            raise data.row_error(self, vague, cause, 'Label it SV, SH, S1 or S2, or use symmetry = "isotropic"')
+            raise row_error(self, vague, cause, 'Label it SV, SH, S1 or S2, or use symmetry = "isotropic"')
 
     def _apparent(self, shear: bool) -> np.ndarray:
         return self.apparent[((self.modes != "P") == shear) & np.isfinite(self.apparent)]
@@ -192,9 +195,7 @@ class StiffnessSpec(Spec):
             fraction = max(0.2, 3 * self._scatter(False), 3 * self._scatter(True))
             shear_modulus, bulk_modulus = 2 * self.vs**2, max(3 * self.vp**2 - 4 * self.vs**2, self.vp**2)
             for part, modulus in {"shear": shear_modulus, "bulk": np.sqrt(shear_modulus * bulk_modulus)}.items():
-                quantity = Quantity(
-                    f"prior width of anisotropy in {part}", STIFFNESS, above=0, nuisance=True, scale=True
-                )
+                quantity = replace(_FACTOR, meaning=f"prior width of anisotropy in {part}", units=STIFFNESS)
                 self.declare(f"{part}_anisotropy", quantity, priors.rounded(self.shown(fraction * modulus, STIFFNESS)))
 
     def _scatter(self, shear: bool) -> float:
@@ -241,22 +242,20 @@ class StiffnessSpec(Spec):
                 self.notes.append(f"There are no {wave} waves, so some stiffnesses will come from the prior.")
 
     def _facts(self) -> dict[str, str]:
-        facts = {"modes": ", ".join(f"{count:,} {mode}" for mode, count in self.frame["mode"].value_counts().items())}
-        facts |= {} if self.survey is None else data.wave_facts(self.survey)
+        facts = {"modes": self.mode_counts()}
+        if self.survey is not None:
+            facts |= data.wave_facts(self.survey)
         if np.isfinite(self.normals).any():
-            facts["angles from x3"] = self.span(
-                np.degrees(np.arccos(abs(self.normals[:, 2]).clip(0, 1))).round(), "degrees"
-            )
+            angles = np.degrees(np.arccos(abs(self.normals[:, 2]).clip(0, 1)))
+            facts["angles from x3"] = self.span(angles.round(), "degrees")
         for shear, wave in enumerate(("P", "shear")):
             if (apparent := self._apparent(bool(shear))).size:
                 facts[f"{wave} velocities"] = self.span(apparent, "km/s")
-        turned = (
-            ""
-            if self.estimated or not any(self.orientation)
-            else f", at Euler angles {priors.describe(self.orientation)}"
-        )
-        facts["symmetry"] = f"{self.symmetry}, {len(constant_names(self.symmetry_class))} constants{turned}"
-        facts["symmetry"] += ", orientation estimated" * self.estimated
+        facts["symmetry"] = f"{self.symmetry}, {len(constant_names(self.symmetry_class))} constants"
+        if self.estimated:
+            facts["symmetry"] += ", orientation estimated"
+        elif any(self.orientation):
+            facts["symmetry"] += f", at Euler angles {priors.describe(self.orientation)}"
         return facts | ({"density": f"{self.file.earth.density:g} kg/m3"} if self.file.earth.density else {})
 
     def _truth_defaults(self) -> dict[str, Any]:
@@ -273,9 +272,8 @@ class StiffnessSpec(Spec):
             spec = type(self)(self.file.model_copy(update={"priors": kept}), self.table, self.name, checked=False)
         fixed = Spec.at_truth(spec)
         whole = "cij" in fixed.priors or "cij_gpa" in fixed.priors
-        if "shear_anisotropy" in fixed.priors or (
-            fixed.estimated and not whole and not {"tilt", "azimuth"} <= set(fixed.priors)
-        ):
+        oriented = whole or not fixed.estimated or {"tilt", "azimuth"} <= set(fixed.priors)
+        if "shear_anisotropy" in fixed.priors or not oriented:
             remedy = "Give cij, or else every constant and an orientation under [earth]"
             raise self.error("it leaves part of the stiffness open", remedy, "truth")
         for name in ("noise_fraction", "polarization_sigma"):

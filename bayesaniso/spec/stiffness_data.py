@@ -6,7 +6,7 @@ import pandas as pd
 from bayesaniso.elasticity.survey import WaveSurvey
 from bayesaniso.errors import InputError
 from bayesaniso.io.text import counted, listed
-from bayesaniso.spec.base import Spec
+from bayesaniso.spec.base import Spec, row_error
 
 SLOWNESS, POLARIZATION, NORMAL = ["p1", "p2", "p3"], ["a1", "a2", "a3"], ["n1", "n2", "n3"]
 # Where a table states no errors, these stand in for them, and their factor is estimated.
@@ -43,11 +43,6 @@ def wave_survey(frame: pd.DataFrame, *, relative: bool) -> WaveSurvey:
 
 def shot_columns(frame: pd.DataFrame) -> list[str]:
     return [name for name in ("shot", "depth") if name in frame]
-
-
-def row_error(spec: Spec, rows: np.ndarray, cause: str, remedy: str) -> InputError:
-    others = f" (and in {counted(rows.sum() - 1, 'more row')})" if rows.sum() > 1 else ""
-    return InputError(cause + others, remedy, spec.table.name, f"line {spec.frame.index[rows][0]}")
 
 
 def check_layout(spec: Spec, survey: WaveSurvey) -> None:
@@ -94,9 +89,8 @@ def check_polarizations(spec: Spec, survey: WaveSurvey) -> None:
 
 def check_ranking(spec: Spec) -> None:
     """Warn of laboratory directions in which the fast shear wave is clearly the slower."""
-    frame = spec.frame.assign(
-        line=spec.frame.index, error=spec.frame.get("sigma_velocity", 0.01 * spec.frame["velocity"])
-    )
+    error = spec.frame.get("sigma_velocity", 0.01 * spec.frame["velocity"])
+    frame = spec.frame.assign(line=spec.frame.index, error=error)
     pairs = frame[frame["mode"] == "S1"].merge(frame[frame["mode"] == "S2"], on=NORMAL, suffixes=("1", "2"))
     swapped = pairs[pairs["velocity2"] - pairs["velocity1"] > 3 * np.hypot(pairs["error1"], pairs["error2"])]
     if len(swapped):
@@ -106,13 +100,9 @@ def check_ranking(spec: Spec) -> None:
 
 def check_speeds(spec: Spec, vp: float, vs: float) -> None:
     if vs > 0.9 * vp:
-        cause = f"its shear waves, at {spec.span(vs, 'km/s')}, are no slower than P at {spec.span(vp, 'km/s')}"
-        raise InputError(
-            cause.replace("no slower", "hardly slower" if vs < vp else "no slower"),
-            "Check the modes",
-            spec.table.name,
-            "column mode",
-        )
+        slower = "hardly slower" if vs < vp else "no slower"
+        cause = f"its shear waves, at {spec.span(vs, 'km/s')}, are {slower} than P at {spec.span(vp, 'km/s')}"
+        raise InputError(cause, "Check the modes", spec.table.name, "column mode")
     if not 0.05 < vp < 25:
         spec.warnings.append(f"A P velocity of {spec.span(vp, 'km/s')} is that of no rock. Check the units.")
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from bayesaniso.errors import InputError
 from bayesaniso.spec import priors
-from bayesaniso.spec.base import Spec
+from bayesaniso.spec.base import Spec, row_error
 from bayesaniso.spec.picks import check_plausible
 from bayesaniso.spec.sections import ModelFile
 from bayesaniso.spec.ti import declare_axis, declare_thomsen, thomsen_truth_defaults
@@ -23,10 +23,10 @@ class TTISpec(Spec):
 
     def _resolve(self) -> None:
         frame = self.frame
-        if (ranked := ~frame["mode"].isin(["P", "SV", "SH"])).any():
+        if (ranked := ~frame["mode"].isin(["P", "SV", "SH"]).to_numpy()).any():
             cause = f"the mode {frame['mode'][ranked].iloc[0]} does not say how the wave is polarized"
             remedy = 'Name shear waves SV and SH, about the symmetry axis; or use problem = "stiffness"'
-            raise InputError(cause, remedy, self.table.name, f"line {frame.index[ranked][0]}")
+            raise row_error(self, ranked, cause, remedy)
         self.slowness = frame[_COMPONENTS].to_numpy(float)
         self.velocity = 1 / np.linalg.norm(self.slowness, axis=1)
         self.modes = set(frame["mode"])
@@ -43,10 +43,10 @@ class TTISpec(Spec):
         return self.frame[columns].to_numpy(float) if all(column in self.frame for column in columns) else None
 
     def _truth_defaults(self) -> dict[str, Any]:
-        vertical = self.file.truth.get("tilt", self.file.priors.get("tilt")) == 0
-        return (
-            super()._truth_defaults() | thomsen_truth_defaults(self, self.modes) | ({"azimuth": 0} if vertical else {})
-        )
+        defaults = super()._truth_defaults() | thomsen_truth_defaults(self, self.modes)
+        if self.file.truth.get("tilt", self.file.priors.get("tilt")) == 0:
+            defaults["azimuth"] = 0
+        return defaults
 
     def _check_data(self) -> None:
         self._check_signs()
@@ -82,7 +82,7 @@ class TTISpec(Spec):
         azimuths = np.sort(np.degrees(np.arctan2(p2, p1))[polar > 0.3 * polar.max()] % 360)
         gap = np.diff(azimuths, append=azimuths[0] + 360).max() if azimuths.size else 360
         return {
-            "modes": ", ".join(f"{count:,} {mode}" for mode, count in self.frame["mode"].value_counts().items()),
+            "modes": self.mode_counts(),
             "phase velocities": self.span(self.velocity, "km/s"),
             "polar angles": f"{self.span(polar.round(1), 'degrees')} from the vertical",
             "azimuths": f"the widest gap is {gap:.0f} degrees",
