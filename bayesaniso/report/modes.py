@@ -7,7 +7,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayesaniso.report.reading import all_draws, element_names, in_turn, unit_of
+from bayesaniso.elasticity.circular import in_turn
+from bayesaniso.report.reading import all_draws, element_names, unit_of
 from bayesaniso.report.summary import estimate
 
 _APART = 2.5  # two groups are separate if their means differ by this many times the sum of their widths
@@ -35,9 +36,8 @@ def separate_modes(tree: xr.DataTree) -> list[Answer]:
     for (i, j), gap in gaps.items():
         if gap.max() < _APART:
             joined = {k: joined[i] if group == joined[j] else group for k, group in joined.items()}
-    widest = pd.concat([gap for (i, j), gap in gaps.items() if joined[i] != joined[j]] or [pd.Series()], axis=1).max(
-        axis=1
-    )
+    between = [gap for (i, j), gap in gaps.items() if joined[i] != joined[j]]
+    widest = pd.concat(between or [pd.Series()], axis=1).max(axis=1)
     telling = [name for name in widest.index if name in widest[widest >= _APART].nlargest(4).index]
     answers = []
     for group in set(joined.values()):
@@ -69,9 +69,8 @@ def _moments(draws: pd.DataFrame, attrs: pd.DataFrame) -> pd.DataFrame:
     period = attrs["period"]
     about_first = _wrapped(draws - draws.iloc[0], period)
     mean = draws.iloc[0] + about_first.mean()
-    return pd.DataFrame(
-        {"mean": mean.where(period == 0, in_turn(mean, period, attrs["lowest"])), "sd": about_first.std()}
-    )
+    mean = mean.where(period == 0, in_turn(mean, period, attrs["lowest"]))
+    return pd.DataFrame({"mean": mean, "sd": about_first.std()})
 
 
 def _gap(a: pd.DataFrame, b: pd.DataFrame, period: pd.Series) -> pd.Series:

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from bayesaniso.elasticity.circular import unwrapped
 from bayesaniso.io.display import label, user_unit
 
 Array = NDArray[np.float64]
@@ -52,15 +53,8 @@ def draws_of(tree: xr.DataTree, name: str, group: str = "posterior") -> Array:
     variable = tree[group][name]
     draws = variable.values.reshape(-1, *variable.shape[2:])
     if period := tree["posterior"][name].attrs.get("period"):
-        mean = np.angle(np.exp(2j * np.pi * draws / period).mean(0)) * period / (2 * np.pi)
-        mean = in_turn(mean, period, tree["posterior"][name].attrs["lowest"])
-        draws = mean + (draws - mean + period / 2) % period - period / 2
+        draws = unwrapped(draws, period, tree["posterior"][name].attrs["lowest"])
     return shown(tree, draws, variable.attrs["units"])
-
-
-def in_turn(angle: Any, period: Any, lowest: Any) -> Any:
-    """An angle moved by whole periods into the one that begins at `lowest`."""
-    return (angle - lowest) % period + lowest
 
 
 def element_names(variable: Any) -> list[str]:

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesaniso.report.reading import draws_of, element_names, in_turn, shown, unit_of
+from bayesaniso.elasticity.circular import in_turn
+from bayesaniso.report.reading import draws_of, element_names, shown, unit_of
 
 COLUMNS = ["unit", "mean", "sd", "q05", "q50", "q95", "ess_bulk", "ess_tail", "r_hat"]
 COLUMNS += ["shrinkage", "svd_sd", "prior_share"]
@@ -34,9 +35,8 @@ def _rows(tree: xr.DataTree, name: str) -> pd.DataFrame:
     rows |= {"mean": np.where(moves, draws.mean(0), draws[0]), "sd": np.where(moves, draws.std(0), 0)}
     for group in ("convergence", "linearised"):
         found = tree[group][name]
-        rows |= {
-            str(statistic): np.ravel(values) for statistic, values in zip(found["statistic"].values, found, strict=True)
-        }
+        for statistic, values in zip(found["statistic"].values, found.values, strict=True):
+            rows[str(statistic)] = np.ravel(values)
     rows["best"], rows["svd_sd"] = shown(tree, rows["best"], units), shown(tree, rows["svd_sd"], units)
     with np.errstate(divide="ignore", invalid="ignore"):
         # Widths between quantiles, since the variance of a heavy-tailed prior would flatter the data.
@@ -45,10 +45,8 @@ def _rows(tree: xr.DataTree, name: str) -> pd.DataFrame:
     rows["prior_share"] = np.where(moves, np.clip(np.fmax(rows["prior_share"], remaining), 0, 1), np.nan)
     rows["svd_sd"] = np.where(moves, rows["svd_sd"], np.nan)
     if period:
-        rows["best"] = rows["mean"] + (rows["best"] - rows["mean"] + period / 2) % period - period / 2
-        rows |= {
-            key: in_turn(rows[key], period, variable.attrs["lowest"]) for key in ("mean", "q05", "q50", "q95", "best")
-        }
+        for key in ("mean", "q05", "q50", "q95", "best"):
+            rows[key] = in_turn(rows[key], period, variable.attrs["lowest"])
     labels = {"unit": unit_of(tree, units)[0], "variable": name, "role": variable.attrs["role"]}
     return pd.DataFrame(rows | labels, element_names(variable))
 

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from bayesaniso.elasticity.circular import unwrapped
 from bayesaniso.elasticity.tensors import direction
 from bayesaniso.elasticity.tti import tti_velocity
 from bayesaniso.report.axes import angles, clusters, cone, described, mean_axis
@@ -108,11 +109,9 @@ def symmetry_axis(tree: xr.DataTree) -> Figure:
     net.tick_params(axis="x", pad=8)
     figure.legend(loc="outside upper left", ncols=3, frameon=False, markerscale=3)
     tilt, azimuth = (_flat(tree, name)[groups[0]] for name in ("tilt", "azimuth"))
-    period = tree["posterior"]["azimuth"].attrs["period"]
-    centre = np.angle(np.exp(2j * np.pi * azimuth / period).mean()) * period / (2 * np.pi) % period
-    turned = (azimuth - centre + period / 2) % period - period / 2
-    beyond = np.cos(np.radians(azimuth - centre - turned)) < 0  # the other end of an axis that is nearly horizontal
-    zoom.plot(centre + turned, np.where(beyond, 180 - tilt, tilt), ".", ms=2.5, alpha=0.35, color=BLUE)
+    turned = unwrapped(azimuth, tree["posterior"]["azimuth"].attrs["period"])
+    beyond = np.cos(np.radians(azimuth - turned)) < 0  # the other end of an axis that is nearly horizontal
+    zoom.plot(turned, np.where(beyond, 180 - tilt, tilt), ".", ms=2.5, alpha=0.35, color=BLUE)
     zoom.set(xlabel="azimuth (°)", ylabel="tilt (°)")
     zoom.spines[["top", "right"]].set_visible(False)
     zoom.xaxis.set_major_formatter(lambda angle, _: f"{round(angle, 6) % 360:g}")

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from bayesaniso.elasticity.circular import circular_mean, short_way
 from bayesaniso.io.display import label
 from bayesaniso.io.text import counted, listed
 from bayesaniso.report import verdict
@@ -112,7 +113,7 @@ def _joined_up(rows: pd.DataFrame) -> tuple[np.ndarray, ...]:
     middle, low, high, period = (rows[column].to_numpy() for column in ("q50", "q05", "q95", "period"))
     if not period.all():
         return middle, low, high
-    centre = np.angle(np.exp(2j * np.pi * middle / period).mean()) * period / (2 * np.pi)
+    centre = circular_mean(middle, period)
     centre += period * np.round(np.median(middle - centre) / period)
-    moved = centre + (middle - centre + period / 2) % period - period / 2
+    moved = centre + short_way(middle - centre, period)
     return moved, moved - (middle - low) % period, moved + (high - middle) % period
