@@ -11,6 +11,7 @@ import xarray as xr
 
 import bayesaniso as ba
 from bayesaniso.report import stiffness, verdict
+from bayesaniso.report.summary import summary
 
 STORED = Path(__file__).parent / "stored"
 
@@ -48,3 +49,12 @@ def test_polarization_errors_of_fixed_size_are_judged_by_the_misfit(name, excess
 def test_a_problems_figures_are_found_under_its_name():
     own = stiffness.figures(ba.open_result(STORED / "1-stiffness").tree)
     assert [getattr(stiffness, draw.__name__) for draw in own] == own
+
+
+def test_a_summary_follows_its_tree_and_not_an_earlier_copy(tree):
+    first = summary(tree)
+    mean = first.loc["v_vertical[1]", "mean"]
+    first.loc["v_vertical[1]", "mean"] = 0
+    assert summary(tree).loc["v_vertical[1]", "mean"] == mean
+    tree["posterior"]["v_vertical"].values[:] *= 2
+    assert summary(tree).loc["v_vertical[1]", "mean"] == pytest.approx(2 * mean)

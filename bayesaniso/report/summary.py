@@ -1,5 +1,7 @@
 """The table of a posterior, and what it says decides each parameter."""
 
+import hashlib
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -9,7 +11,11 @@ from bayesaniso.report.reading import draws_of, element_names, shown, unit_of
 
 COLUMNS = ["unit", "mean", "sd", "q05", "q50", "q95", "ess_bulk", "ess_tail", "r_hat"]
 COLUMNS += ["shrinkage", "svd_sd", "prior_share"]
-BY_DATA, BY_PRIOR = 0.25, 0.6  # of the prior's share
+_BY_DATA, _BY_PRIOR = 0.25, 0.6  # of the prior's share
+
+_SOURCES = ("posterior", "prior", "convergence", "linearised")  # the groups that a summary is made from
+_MOST_KEPT = 8
+_kept: dict[bytes, pd.DataFrame] = {}  # the latest summaries, since most figures and findings of a report ask for one
 
 
 def summary(tree: xr.DataTree) -> pd.DataFrame:
@@ -18,12 +24,35 @@ def summary(tree: xr.DataTree) -> pd.DataFrame:
     Beside the public COLUMNS it holds `variable`, `role`, the `best` fit, and what the parameter is `set_by`: fixed,
     data, both or prior.
     """
+    key = _fingerprint(tree)
+    if (table := _kept.get(key)) is None:
+        table = _kept[key] = _summary(tree)
+        for old in list(_kept)[:-_MOST_KEPT]:
+            _kept.pop(old, None)
+    return table.copy()
+
+
+def _fingerprint(tree: xr.DataTree) -> bytes:
+    """By contents, since a user may change a tree in place."""
+    digest = hashlib.sha256(tree.attrs["model"].encode())
+    for group in _SOURCES:
+        for name, variable in tree[group].variables.items():
+            values = variable.values
+            digest.update(repr((group, name, variable.dims, values.shape, variable.attrs)).encode())
+            if values.dtype.kind == "O":  # its bytes would be addresses
+                values = values.astype(str)
+            digest.update(np.ascontiguousarray(values).data)
+    return digest.digest()
+
+
+def _summary(tree: xr.DataTree) -> pd.DataFrame:
     table = pd.concat([_rows(tree, str(name)) for name in tree["posterior"].data_vars]).rename_axis("parameter")
-    share = table["prior_share"]
-    table["set_by"] = np.select(
-        [table["sd"] == 0, share < BY_DATA, share < BY_PRIOR], ["fixed", "data", "both"], "prior"
-    )
-    return table
+    return table.assign(set_by=np.where(table["sd"] == 0, "fixed", set_by(table["prior_share"])))
+
+
+def set_by(prior_share: pd.Series) -> np.ndarray:
+    """What decides each value: the data, both, or the prior."""
+    return np.select([prior_share < _BY_DATA, prior_share < _BY_PRIOR], ["data", "both"], "prior")
 
 
 def _rows(tree: xr.DataTree, name: str) -> pd.DataFrame:

@@ -49,33 +49,31 @@ def slowness_surface(tree: xr.DataTree) -> Figure:
     """The measured slownesses and the posterior's surface, with its 90 % band. Left: in the vertical plane of the
     axis, with the rows within 15° of that plane. Right: each row's phase velocity against its angle from the axis."""
     figure, (section, folded) = panels(1, 2, height=4.2)
-    table, axis, normals = table_of(tree), mean_axis(_axes(tree)[clusters(_axes(tree))[0]]), _normals(tree)
+    table, normals = table_of(tree), _normals(tree)
+    heaviest = clusters(_axes(tree))[0]  # about the axis only this group is drawn, since rivals differ there
+    axis = mean_axis(_axes(tree)[heaviest])
     slowness, bearing = table[["p1", "p2", "p3"]].to_numpy(), np.arctan2(axis[1], axis[0])
     along = np.array([np.cos(bearing), np.sin(bearing), 0])
     off_plane = abs(normals @ np.cross(along, [0, 0, 1]))
     near = off_plane <= max(np.sin(np.radians(15)), np.quantile(off_plane, 0.05))
-    turn, from_axis = (
-        np.linspace(-np.pi, np.pi, 181) * (1 if normals[:, 2].min() < -0.1 else 0.5),
-        np.linspace(0, 90, 46),
-    )
+    turn = np.linspace(-np.pi, np.pi, 181) * (1 if normals[:, 2].min() < -0.1 else 0.5)
+    from_axis = np.linspace(0, 90, 46)
     for mode, rows in table.groupby("mode").indices.items():
         colour, seen = _MODES[str(mode)], np.intersect1d(rows, np.flatnonzero(near))
-        low, middle, high = shown(tree, 1 / _band(tree, direction(turn, bearing), str(mode), tilted=True), "s/km")
+        band = _band(_velocities(tree, direction(turn, bearing), str(mode), tilted=True))
+        low, middle, high = shown(tree, 1 / band, "s/km")
         outline = [np.r_[low * f(turn), (high * f(turn))[::-1]] for f in (np.sin, np.cos)]
         section.fill(*outline, color=colour, alpha=0.25, lw=0)
         section.plot(middle * np.sin(turn), middle * np.cos(turn), color=colour, lw=1, label=mode)
-        section.plot(
-            *shown(tree, np.array([slowness[seen] @ along, slowness[seen, 2]]), "s/km"), ".", ms=4, color=colour
-        )
-        low, middle, high = shown(
-            tree, _band(tree, direction(np.radians(from_axis), 0), str(mode), tilted=False), "km/s"
-        )
+        points = shown(tree, np.array([slowness[seen] @ along, slowness[seen, 2]]), "s/km")
+        section.plot(*points, ".", ms=4, color=colour)
+        band = _band(_velocities(tree, direction(np.radians(from_axis), 0), str(mode), heaviest, tilted=False))
+        low, middle, high = shown(tree, band, "km/s")
         folded.fill_between(from_axis, low, high, color=colour, alpha=0.25, lw=0)
         folded.plot(from_axis, middle, color=colour, lw=1)
         angle = np.degrees(np.arccos(np.minimum(abs(normals[rows] @ axis), 1)))
-        folded.plot(
-            angle, shown(tree, 1 / np.linalg.norm(slowness[rows], axis=1), "km/s"), ".", ms=3, alpha=0.5, color=colour
-        )
+        speed = shown(tree, 1 / np.linalg.norm(slowness[rows], axis=1), "km/s")
+        folded.plot(angle, speed, ".", ms=3, alpha=0.5, color=colour)
     tip = 1.1 * shown(tree, np.linalg.norm(slowness, axis=1).max(), "s/km") * np.array([axis @ along, axis[2]])
     section.plot([0, tip[0]], [0, tip[1]], "--", color=GREY, lw=1, label="mean axis")
     section.set_aspect("equal", adjustable="datalim")
@@ -222,7 +220,5 @@ def _velocities(tree: xr.DataTree, normals: Array, mode: str, draws: Any = slice
     return tti_velocity(rock, tilt, azimuth, normals, mode)
 
 
-def _band(tree: xr.DataTree, normals: Array, mode: str, *, tilted: bool) -> Array:
-    """Quantiles of the velocity; about the axis, of the heaviest group of axes alone, since rivals differ there."""
-    draws = slice(None) if tilted else clusters(_axes(tree))[0]
-    return np.quantile(_velocities(tree, normals, mode, draws, tilted=tilted), [0.05, 0.5, 0.95], axis=0)
+def _band(velocities: Array) -> Array:
+    return np.quantile(velocities, [0.05, 0.5, 0.95], axis=0)

@@ -17,7 +17,7 @@ from bayesaniso.problems.base import Problem
 from bayesaniso.report.page import Section
 from bayesaniso.report.reading import element_names
 from bayesaniso.report.studies import design as report
-from bayesaniso.report.summary import BY_DATA, BY_PRIOR
+from bayesaniso.report.summary import set_by
 from bayesaniso.report.verdict import Finding
 from bayesaniso.spec.base import Spec
 from bayesaniso.studies import geometry
@@ -97,8 +97,8 @@ class Design(Study):
         table = self._values.assign(svd_sd=self._survey.svd_sd, prior_share=self._survey.prior_share)[self._moves]
         table = table.assign(**{name: table[name] / table["size"] for name in ("value", "prior_sd", "svd_sd")})
         table["sd"] = self._sd()
-        table["prior_share"] = share = np.fmax(table["prior_share"], (table["sd"] / table["prior_sd"]) ** 2).clip(0, 1)
-        return table.assign(set_by=np.select([share < BY_DATA, share < BY_PRIOR], ["data", "both"], "prior"))
+        table["prior_share"] = np.fmax(table["prior_share"], (table["sd"] / table["prior_sd"]) ** 2).clip(0, 1)
+        return table.assign(set_by=set_by(table["prior_share"]))
 
     def _singular_system(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         chosen = self._survey.independent(self._moves)
