@@ -58,3 +58,11 @@ def test_a_summary_follows_its_tree_and_not_an_earlier_copy(tree):
     assert summary(tree).loc["v_vertical[1]", "mean"] == mean
     tree["posterior"]["v_vertical"].values[:] *= 2
     assert summary(tree).loc["v_vertical[1]", "mean"] == pytest.approx(2 * mean)
+
+
+def test_a_best_azimuth_across_north_lies_next_to_the_mean():
+    tree = ba.open_result(STORED / "1-tti").tree
+    draws = tree["posterior"]["azimuth"].values
+    draws[:] = np.linspace(0, 2, draws.size).reshape(draws.shape)
+    tree["linearised"]["azimuth"].loc[{"statistic": "best"}] = 359.9
+    assert summary(tree).loc["azimuth", ["mean", "best"]].tolist() == pytest.approx([1, -0.1])

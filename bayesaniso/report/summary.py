@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesaniso.elasticity.circular import in_turn
+from bayesaniso.elasticity.circular import in_turn, short_way
 from bayesaniso.report.reading import draws_of, element_names, shown, unit_of
 
 COLUMNS = ["unit", "mean", "sd", "q05", "q50", "q95", "ess_bulk", "ess_tail", "r_hat"]
@@ -74,8 +74,9 @@ def _rows(tree: xr.DataTree, name: str) -> pd.DataFrame:
     rows["prior_share"] = np.where(moves, np.clip(np.fmax(rows["prior_share"], remaining), 0, 1), np.nan)
     rows["svd_sd"] = np.where(moves, rows["svd_sd"], np.nan)
     if period:
-        for key in ("mean", "q05", "q50", "q95", "best"):
+        for key in ("mean", "q05", "q50", "q95"):
             rows[key] = in_turn(rows[key], period, variable.attrs["lowest"])
+        rows["best"] = rows["mean"] + short_way(rows["best"] - rows["mean"], period)
     labels = {"unit": unit_of(tree, units)[0], "variable": name, "role": variable.attrs["role"]}
     return pd.DataFrame(rows | labels, element_names(variable))
 
