@@ -9,10 +9,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from scipy.ndimage import uniform_filter
 
-from bayesaniso.report.layered import residuals, stations
+from bayesaniso.report.layered import pick_groups, residuals
 from bayesaniso.report.reading import Array, axis_label, draws_of, model_of, shown
+from bayesaniso.report.significance import chance_of_zero
 from bayesaniso.report.style import panels
-from bayesaniso.report.verdict import Finding, chance_of_zero, in_words, patterns
+from bayesaniso.report.verdict import Finding, patterns
+from bayesaniso.report.wording import in_words
 
 TITLE = "Cross-well tomography on a grid"
 _NAMES = {"velocity": "velocity", "v_vertical": "Vv", "v_horizontal": "Vh", "ratio": "Vh / Vv"}
@@ -23,10 +25,8 @@ def figures(tree: xr.DataTree) -> list:
 
 
 def findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
-    groups = {side: stations(tree, side)[0] for side in ("source", "receiver")}
-    groups["ray angle"] = tree["rays"]["angle"].values // 5
     advice = "Try smaller cells, and check the wells' positions and the picks' time zero."
-    return [*_resolution(tree, table), *_anisotropy(tree), _rays(tree), patterns(tree, groups, advice)]
+    return [*_resolution(tree, table), *_anisotropy(tree), _rays(tree), patterns(tree, pick_groups(tree), advice)]
 
 
 def mean(tree: xr.DataTree) -> Figure:
@@ -60,9 +60,8 @@ def coverage(tree: xr.DataTree) -> Figure:
     lines = shown(tree, np.stack([tree["rays"]["x"], tree["rays"]["z"]], axis=-1), "km")
     axes[0].add_collection(LineCollection(list(lines), colors="black", linewidths=0.3, alpha=0.4))
     length = shown(tree, tree["cells"]["ray_length"].values, "km")
-    _show(
-        axes[1], tree, length, axis_label(tree, "ray length", "km"), "Blues", 0, np.quantile(length[length > 0], 0.99)
-    )
+    longest = np.quantile(length[length > 0], 0.99)
+    _show(axes[1], tree, length, axis_label(tree, "ray length", "km"), "Blues", 0, longest)
     for axis in axes[2:]:
         _show(axis, tree, (draws_of(tree, "ratio") > 1).mean(0), "P(Vh > Vv)", "PuOr_r", 0, 1)
     return figure
@@ -146,10 +145,8 @@ def _resolution(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
 
 def _anisotropy(tree: xr.DataTree) -> list[Finding]:
     question, crossed = "Is anisotropy needed?", _crossed(tree)
-    if (
-        "ratio" not in tree["posterior"]
-        or not np.ptp(ratio := draws_of(tree, "ratio")[:, crossed], axis=0).max() > 1e-9
-    ):
+    ratio = draws_of(tree, "ratio")[:, crossed] if "ratio" in tree["posterior"] else np.ones((1, 1))
+    if not np.ptp(ratio, axis=0).max() > 1e-9:
         return [Finding(question, "This model does not ask. Fit elliptical cells with a free ratio to find out.")]
     chance, above = chance_of_zero(np.log(ratio)), (ratio > 1).mean(0)
     answer = "Yes." if chance < 0.001 else "Perhaps: the evidence is weak." if chance < 0.05 else "No clear sign of it."
@@ -167,15 +164,13 @@ def _anisotropy(tree: xr.DataTree) -> list[Finding]:
 
 def _rays(tree: xr.DataTree) -> Finding:
     change = tree["rays"]["retracing"].values
-    rms, share = (
-        np.sqrt(np.mean(x**2)) for x in (change, change / tree["residuals"]["scale"].values[tree["rays"]["ray"].values])
-    )
+    noise = tree["residuals"]["scale"].values[tree["rays"]["ray"].values]
+    rms, share = np.sqrt(np.mean(change**2)), np.sqrt(np.mean((change / noise) ** 2))
     straight = model_of(tree)["data"]["arrival"] == "straight"
-    answer = (
-        "They are taken as straight."
-        if straight
-        else "They are traced through the mode, and held fixed while sampling."
-    )
+    if straight:
+        answer = "They are taken as straight."
+    else:
+        answer = "They are traced through the mode, and held fixed while sampling."
     answer += f" Tracing first arrivals in posterior draws changes the times by {in_words(tree, rms, 's')} rms, "
     answer += f"{share:.2g} of the noise."
     if share > 0.5:

@@ -9,13 +9,14 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from bayesaniso.report.layered_findings import interface_findings, rock_findings
+from bayesaniso.report.layered_findings import ellipse_finding, rock_findings
+from bayesaniso.report.layered_interfaces import interface_findings
 from bayesaniso.report.layered_lateral import is_areal, lateral_factor, lateral_findings, lateral_terms, shot_residuals
-from bayesaniso.report.layered_rocks import crossed_layers, modes_of, rocks_of, wavefront
+from bayesaniso.report.layered_rocks import modes_of, rocks_of, some_crossed_layers, wavefront
 from bayesaniso.report.reading import Array, axis_label, draws_of, shown, table_of
 from bayesaniso.report.style import BLUE, COLOURS, GREEN, GREY, ORANGE, PURPLE, SKY, YELLOW, panels
-from bayesaniso.report.summary import estimate, summary
-from bayesaniso.report.verdict import Finding, chance_of_zero, patterns, runs
+from bayesaniso.report.summary import summary
+from bayesaniso.report.verdict import Finding, patterns
 
 TITLE = "Layered traveltime tomography"
 # The panels of the profile, and in each the variables that it may show, with their legend entry and colour
@@ -39,23 +40,32 @@ _MOST_WAVEFRONTS = 12
 
 
 def figures(tree: xr.DataTree) -> list:
-    chosen = [velocities, rays] + [wavefronts] * _is_rock(tree) + [lateral_factor] * bool(lateral_terms(tree))
-    return [*chosen, residuals] + [shot_residuals] * is_areal(tree)
+    suits = {wavefronts: _is_rock(tree), lateral_factor: lateral_terms(tree), shot_residuals: is_areal(tree)}
+    every = (velocities, rays, wavefronts, lateral_factor, residuals, shot_residuals)
+    return [draw for draw in every if suits.get(draw, True)]
 
 
 def findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
-    picks, advice = table_of(tree), "Try thinner layers, a lateral_order, or a delay or statics under [noise]."
-    groups = {side: stations(tree, side)[0] for side in ("source", "receiver")}
-    groups["ray angle"] = tree["rays"]["angle"].values // 5
-    groups |= {"mode": picks["mode"].to_numpy()} if len(modes_of(tree)) > 1 else {}
-    rock = rock_findings(tree, table) if _is_rock(tree) else [_anisotropy(tree, table)]
+    advice = "Try thinner layers, a lateral_order, or a delay or statics under [noise]."
+    groups = pick_groups(tree)
+    if len(modes_of(tree)) > 1:
+        groups["mode"] = table_of(tree)["mode"].to_numpy()
+    rock = rock_findings(tree, table) if _is_rock(tree) else [ellipse_finding(tree, table)]
     return [*rock, *interface_findings(tree, table), *lateral_findings(tree, table), patterns(tree, groups, advice)]
+
+
+def pick_groups(tree: xr.DataTree) -> dict[str, Any]:
+    """The groupings of picks in which residuals may show a pattern."""
+    groups = {side: _stations(tree, side)[0] for side in ("source", "receiver")}
+    return groups | {"ray angle": tree["rays"]["angle"].values // 5}
 
 
 def velocities(tree: xr.DataTree) -> Figure:
     """Velocity and anisotropy against depth, in the middle of the survey: medians with 50 % and 90 % credible bands.
     Hatching marks where the prior, more than the data, sets the width."""
-    known, table = set(tree["posterior"].data_vars) - ({"vs0"} if modes_of(tree) == ["P"] else set()), summary(tree)
+    known, table = set(tree["posterior"].data_vars), summary(tree)
+    if modes_of(tree) == ["P"]:
+        known.discard("vs0")
     shape = "Vh / Vv" if "v_vertical" in known else "across / along" if "ratio" in known else "Thomsen's parameters"
     wanted: dict[str, Any] = {
         axis_label(tree, "velocity", "km/s"): _SPEEDS,
@@ -121,28 +131,25 @@ def rays(tree: xr.DataTree) -> Figure:
 def wavefronts(tree: xr.DataTree) -> Figure:
     """The wavefront in each layer that rays cross, as group velocity, for 30 posterior draws. The dashed line is the
     axis, and the grey circle an isotropic wavefront of the mean speed. In 3-D the view is the axis's vertical plane."""
-    rocks, crossed = rocks_of(tree, 30), crossed_layers(tree)
-    layers = [crossed[i] for i in np.unique(np.linspace(0, len(crossed) - 1, _MOST_WAVEFRONTS).round().astype(int))]
+    rocks, layers = rocks_of(tree, 30), some_crossed_layers(tree, _MOST_WAVEFRONTS)
     columns = len(layers) if len(layers) < 6 else 4
     rows, width = -(-len(layers) // columns), min(9, 1 + 3 * columns)
-    figure, axes = panels(
-        rows, columns, height=0.9 + rows * 0.9 * width / columns, width=width, sharex=True, sharey=True
-    )
+    height = 0.9 + rows * 0.9 * width / columns
+    figure, axes = panels(rows, columns, height=height, width=width, sharex=True, sharey=True)
     for axis, layer in zip(axes, layers, strict=False):
         tilt, reach = np.radians(rocks["tilt"][:, [layer]]), 0.0
         for mode, colour in zip(modes_of(tree), COLOURS, strict=False):
             speed, angle = wavefront(rocks, layer, mode)
-            speed, reach = shown(tree, speed, "km/s"), max(reach, shown(tree, speed.max(), "km/s"))
+            speed = shown(tree, speed, "km/s")
+            reach = max(reach, speed.max())
             axis.add_patch(Circle((0, 0), speed.mean(), fill=False, color=GREY, lw=0.5))
-            lines = axis.plot(
-                (speed * np.sin(angle + tilt)).T, (speed * np.cos(angle + tilt)).T, color=colour, lw=0.7, alpha=0.3
-            )
-            axis.plot([], color=lines[0].get_color(), label=mode if axis is axes[0] else None)
+            x, z = speed * np.sin(angle + tilt), speed * np.cos(angle + tilt)
+            axis.plot(x.T, z.T, color=colour, lw=0.7, alpha=0.3)
+            axis.plot([], color=colour, label=mode if axis is axes[0] else None)
         doubled = np.unwrap(2 * tilt[:, 0])
         if np.ptp(doubled) < 1 and any(rocks[name][:, layer].any() for name in ("epsilon", "delta", "gamma")):
-            axis.plot(
-                *reach * np.outer([np.sin(doubled.mean() / 2), np.cos(doubled.mean() / 2)], [-1, 1]), "k--", lw=0.7
-            )
+            mean = doubled.mean() / 2
+            axis.plot(*reach * np.outer([np.sin(mean), np.cos(mean)], [-1, 1]), "k--", lw=0.7)
         axis.set_aspect("equal")
         axis.set_title(f"layer {layer + 1}", fontsize=10)
         axis.locator_params(nbins=3)
@@ -160,7 +167,7 @@ def residuals(tree: xr.DataTree) -> Figure:
     shift, patches to lateral change, and a trend with angle to anisotropy that the model lacks."""
     figure, (by_pair, by_angle) = panels(1, 2, height=4)
     misfit, text = shown(tree, tree["residuals"]["residual"].values, "s"), axis_label(tree, "residual", "s")
-    (source, source_text), (receiver, receiver_text) = (stations(tree, side) for side in ("source", "receiver"))
+    (source, source_text), (receiver, receiver_text) = (_stations(tree, side) for side in ("source", "receiver"))
     if np.ptp(source) == 0 and (reflector := table_of(tree)["reflector"].to_numpy()).any():
         source, source_text = reflector, "reflector (one source)"
     pairs = pd.Series(misfit).groupby([source, receiver]).mean()
@@ -189,9 +196,8 @@ def _draw_interfaces(section: Any, tree: xr.DataTree) -> tuple[float, float]:
     """Draw the interfaces, and return the depths of the section's bottom and top."""
     edges = _edges(tree)
     if "interfaces" not in tree.children:
-        section.hlines(
-            edges[1:-1], 0, 1, GREY, lw=0.6 if edges.size < 50 else 0.1, transform=section.get_yaxis_transform()
-        )
+        width = 0.6 if edges.size < 50 else 0.1
+        section.hlines(edges[1:-1], 0, 1, GREY, lw=width, transform=section.get_yaxis_transform())
         return edges[-1], edges[0]
     x, z = (shown(tree, tree["interfaces"][name].values, "km") for name in ("x", "z"))
     for low, middle, high in z.swapaxes(0, 1):
@@ -204,7 +210,7 @@ def _edges(tree: xr.DataTree) -> Array:
     return shown(tree, np.append(tree["layers"]["top"], tree["layers"]["base"][-1]), "km")
 
 
-def stations(tree: xr.DataTree, side: str) -> tuple[Array, str]:
+def _stations(tree: xr.DataTree, side: str) -> tuple[Array, str]:
     """Each pick's source or receiver by the coordinate along which they spread most, and that coordinate's label."""
     table, along = table_of(tree), tree["rays"][f"{side}_x"].values
     if side == "source" and is_areal(tree):
@@ -212,34 +218,3 @@ def stations(tree: xr.DataTree, side: str) -> tuple[Array, str]:
     depth = table[f"{side}_z"].to_numpy()
     values, text = (depth, f"{side} depth") if np.ptp(depth) >= np.ptp(along) else (along, f"{side} position")
     return shown(tree, values, "km"), axis_label(tree, text, "km")
-
-
-def _anisotropy(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
-    question, rows = "Is anisotropy needed?", table[table["variable"] == "ratio"]
-    free = (rows["sd"] > 0).to_numpy()
-    if not free.any():
-        return Finding(question, "This model does not ask. Fit elliptical layers with a free ratio to find out.")
-    chance = chance_of_zero(np.log(draws_of(tree, "ratio")[:, free]))
-    if chance > 0.05:
-        if not (rows["shrinkage"] > 0.5).any():
-            return Finding(question, "These rays cannot tell: their angles span too little.", "caution")
-        if (gap := abs(rows["mean"] - 1) / rows["sd"]).max() > 2.6:
-            answer = f"Not clearly. {gap.idxmax()} = {estimate(rows.loc[gap.idxmax()])} stands out most, "
-            return Finding(question, answer + f"but among {free.sum()} layers that could be chance.")
-        low, high = rows.loc[(best := rows["sd"].where(free).idxmin()), ["q05", "q95"]]
-        return Finding(
-            question, f"No. Isotropic layers fit as well. Where best known, {best} is {low:.3f} to {high:.3f}."
-        )
-    sides = {"above": rows["q05"] > 1, "below": rows["q95"] < 1}
-    layers = tree["posterior"]["layer"].values
-    where = "; ".join(
-        f"{side} 1 in layer {runs(layers[found].tolist())} (from {rows['q50'][found].min():.3f} to "
-        f"{rows['q50'][found].max():.3f})"
-        for side, found in sides.items()
-        if found.any()
-    )
-    answer = (
-        "Yes: isotropic layers lie far outside the posterior." if chance < 0.001 else "Perhaps: the evidence is weak."
-    )
-    answer += f" With 95 % probability each, Vh/Vv is {where}." if where else ""
-    return Finding(question, f"{answer} Finer layering or lateral change can pass for anisotropy.")

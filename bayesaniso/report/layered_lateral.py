@@ -7,11 +7,13 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from bayesaniso.report.layered_rocks import crossed_layers
+from bayesaniso.report.layered_rocks import crossed_layers, some_crossed_layers
 from bayesaniso.report.reading import Array, all_draws, axis_label, shown, table_of
+from bayesaniso.report.significance import chance_of_zero
 from bayesaniso.report.style import BLUE, GREY, panels
 from bayesaniso.report.summary import estimate, of_the_earth
-from bayesaniso.report.verdict import Finding, chance_of_zero, named
+from bayesaniso.report.verdict import Finding
+from bayesaniso.report.wording import named
 
 _WIDE = 0.995  # shrinkage. Under the default prior, less leaves the velocity at the survey's edge loose by over 1 %
 _MOST_MAPS = 4
@@ -40,42 +42,26 @@ def lateral_findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
         answer = "Uniform layers fit as well."
     else:
         answer = "Yes" if chance < 0.001 else "Perhaps"
-        answer += (
-            "".join(f"{':,'[i > 0]} {name} = {estimate(row)}" for i, (name, row) in enumerate(clear[:8].iterrows()))
-            + "."
-        )
+        values = ", ".join(f"{name} = {estimate(row)}" for name, row in clear[:8].iterrows())
+        answer += f": {values}." if values else "."
     return [Finding(question, answer), _trade_offs(tree, table, rows, draws)]
 
 
 def _trade_offs(tree: xr.DataTree, table: pd.DataFrame, rows: pd.DataFrame, draws: pd.DataFrame) -> Finding:
     """What the lateral terms are confused with."""
-    wide, others = (
-        rows[rows["shrinkage"] < _WIDE],
-        of_the_earth(table).query("role == 'parameter' or variable == 'tilt'"),
-    )
-    pairs = []
-    for name in rows.index:
-        least = 0.5 if name in wide.index else 0.9  # a well-known term is named only for a very close tie
-        correlation = draws[others.index.difference([name])].corrwith(draws[name]).dropna()
-        if len(correlation) and abs(value := correlation[partner := correlation.abs().idxmax()]) > least:
-            pairs.append(
-                (
-                    abs(value),
-                    frozenset((name, partner)),
-                    f"{name} with {partner} ({_kind(name, partner)}, {value:+.2f})",
-                )
-            )
-    sentences = [f"Not everywhere: {named(table, wide)} stay loose, and the other intervals allow for that."] * bool(
-        len(wide)
-    )
-    if texts := list({both: text for _, both, text in sorted(pairs, key=lambda pair: -pair[0])}.values())[:4]:
+    wide = rows[rows["shrinkage"] < _WIDE]
+    sentences = []
+    if len(wide):
+        sentences.append(f"Not everywhere: {named(table, wide)} stay loose, and the other intervals allow for that.")
+    if texts := _partners(table, rows.index, wide.index, draws)[:4]:
         sentences.append(f"The strongest trade-offs, with their correlations: {'; '.join(texts)}.")
     picks = table_of(tree)
-    if "source_y" in picks and not is_areal(tree):
+    one_line = "source_y" in picks and not is_areal(tree)
+    if one_line:
         sentences.append(
             "The shots lie along one azimuth, so change across it and an axis out of its plane are barely seen."
         )
-    loose = bool(len(wide)) or ("source_y" in picks and not is_areal(tree))
+    loose = bool(len(wide)) or one_line
     if np.ptp(picks["receiver_z"]) < 0.5 * np.ptp(np.r_[picks["source_z"], picks["receiver_z"]]):
         sentences.append(
             "The receivers span little of the depth, so vertical change within a layer, which the model lacks, would "
@@ -83,6 +69,22 @@ def _trade_offs(tree: xr.DataTree, table: pd.DataFrame, rows: pd.DataFrame, draw
         )
     answer = " ".join(["Yes, within this model."] * (not loose) + sentences)
     return Finding("Is lateral change told from the rest?", answer, "caution" if loose else "neutral")
+
+
+def _partners(table: pd.DataFrame, terms: pd.Index, wide: pd.Index, draws: pd.DataFrame) -> list[str]:
+    """In words, each lateral term with the value that it is most correlated with; the strongest pair first."""
+    others = of_the_earth(table).query("role == 'parameter' or variable == 'tilt'").index
+    pairs = []
+    for name in terms:
+        correlation = draws[others.difference([name])].corrwith(draws[name]).dropna()
+        least = 0.5 if name in wide else 0.9  # a well-known term is named only for a very close tie
+        if correlation.abs().max() > least:
+            partner = correlation.abs().idxmax()
+            pairs.append((correlation[partner], name, partner))
+    texts = {}
+    for value, name, partner in sorted(pairs, key=lambda pair: -abs(pair[0])):
+        texts[frozenset((name, partner))] = f"{name} with {partner} ({_kind(name, partner)}, {value:+.2f})"
+    return list(texts.values())
 
 
 def _kind(name: str, partner: str) -> str:
@@ -94,8 +96,7 @@ def _kind(name: str, partner: str) -> str:
 def lateral_factor(tree: xr.DataTree) -> Figure:
     """The change of velocity from its value at the well, over the part of each layer that rays cross: the posterior
     mean, and its uncertainty. Of many layers, a few evenly spaced ones are shown."""
-    crossed = crossed_layers(tree)
-    layers = [crossed[i] for i in np.unique(np.linspace(0, len(crossed) - 1, _MOST_MAPS).round().astype(int))]
+    layers = some_crossed_layers(tree, _MOST_MAPS)
     if "gradient_y" not in tree["posterior"]:
         figure, axes = panels(1, len(layers), height=3.2)
         for axis, layer in zip(axes, layers, strict=True):
@@ -128,14 +129,12 @@ def shot_residuals(tree: xr.DataTree) -> Figure:
 
 def _change(tree: xr.DataTree, layer: int, x: Array, y: Array | float) -> Array:
     """Draws of the lateral factor less 1, in per cent, along the last axis."""
-    east, north = (values - centre for values, centre in zip((x, y), tree["layers"].attrs["centre"], strict=True))
+    dx, dy = (values - centre for values, centre in zip((x, y), tree["layers"].attrs["centre"], strict=True))
     total: Any = 0.0
     for name in lateral_terms(tree):
         draws, letters = tree["posterior"][name].values[..., layer].ravel(), name.split("_")[1]
-        total = (
-            total
-            + (east ** letters.count("x") * north ** letters.count("y"))[..., None] * draws[:: 1 + draws.size // 1001]
-        )
+        term = dx ** letters.count("x") * dy ** letters.count("y")
+        total = total + term[..., None] * draws[:: 1 + draws.size // 1001]
     return np.asarray(100 * total)
 
 

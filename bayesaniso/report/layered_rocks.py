@@ -7,6 +7,7 @@ from bayesaniso.elasticity.tensors import direction
 from bayesaniso.elasticity.tti import tti_velocity
 from bayesaniso.report.reading import Array, table_of
 
+ALIKE = 0.03  # velocities that differ by less than this share in every direction are as good as equal
 _ELLIPSES = (("velocity", "velocity"), ("v_vertical", "v_horizontal"), ("v_parallel", "v_perpendicular"))
 _THOMSEN = ("vp0", "vs0", "epsilon", "delta", "gamma")
 
@@ -17,9 +18,8 @@ def modes_of(tree: xr.DataTree) -> list[str]:
 
 def rocks_of(tree: xr.DataTree, most: int = 1000) -> dict[str, Array]:
     """Thomsen's parameters, `tilt` and `azimuth` as (draw, layer) arrays. An ellipse stands as a P wave's."""
-    flat = {
-        name: v.values.reshape(-1, v.shape[-1]) for name, v in tree["posterior"].items() if v.dims[2:] == ("layer",)
-    }
+    profiles = {name: variable for name, variable in tree["posterior"].items() if variable.dims[2:] == ("layer",)}
+    flat = {name: variable.values.reshape(-1, variable.shape[-1]) for name, variable in profiles.items()}
     draws = {name: values[:: 1 + len(values) // (most + 1)] for name, values in flat.items()}
     zero = 0 * next(iter(draws.values()))
     if "vp0" not in draws:
@@ -51,6 +51,18 @@ def has_cusps(rocks: dict[str, Array], layer: int) -> Array:
     return np.asarray((np.diff(wavefront(rocks, layer, "SV")[1]) < 0).any(axis=1))
 
 
+def some_crossed_layers(tree: xr.DataTree, most: int) -> list[int]:
+    """Evenly spaced ones, for a figure."""
+    crossed = crossed_layers(tree)
+    return [crossed[i] for i in np.unique(np.linspace(0, len(crossed) - 1, most).round().astype(int))]
+
+
 def crossed_layers(tree: xr.DataTree) -> list[int]:
     """The indices of the layers in which rays travel."""
     return np.flatnonzero(tree["layers"]["rays"].values).tolist()
+
+
+def normals_between(tree: xr.DataTree, least: float = 0.0, greatest: float = 90.0) -> Array:
+    """Wave normals between two angles from the vertical, in the section or all round."""
+    azimuths = np.arange(0, 360, 45 if "azimuth" in tree["posterior"] else 180)
+    return direction(*np.radians(np.meshgrid(np.linspace(least, greatest, 7), azimuths))).reshape(-1, 3)

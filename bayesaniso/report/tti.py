@@ -12,9 +12,10 @@ from bayesaniso.elasticity.tensors import direction
 from bayesaniso.elasticity.tti import tti_velocity
 from bayesaniso.report.axes import angles, clusters, cone, described, mean_axis
 from bayesaniso.report.reading import Array, axis_label, shown, table_of
+from bayesaniso.report.significance import SURE, WEAK, chance_of_no_contrast
 from bayesaniso.report.style import BLUE, COLOURS, GREY, panels
 from bayesaniso.report.summary import estimate
-from bayesaniso.report.verdict import Finding, chance_of_zero, patterns
+from bayesaniso.report.verdict import Finding, patterns
 
 TITLE = "Tilted TI from slownesses"
 _MODES = dict(zip(("P", "SV", "SH"), COLOURS, strict=False))
@@ -30,19 +31,14 @@ def findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
     groups = {"polar angle": polar // 10, "azimuth": (azimuth + 15) % 360 // 30, "mode": table_of(tree)["mode"]}
     advice = "The rock may have a lower symmetry, or the overburden may vary laterally."
     anisotropy = _anisotropy(tree, table)
-    found = [
-        anisotropy,
-        _axis(tree, table, anisotropy.answer.startswith(("Yes", "This model"))),
-        patterns(tree, groups, advice),
-    ]
+    found = [anisotropy, _axis(tree, table, anisotropy.answer.startswith(("Yes", "This model")))]
     if set(groups["mode"]) == {"P"} and table.loc["vs0", "sd"] > 0:
         answer = "P waves hardly feel vs0, so the data do not determine it, and it is marginalised. "
         if table.loc["vs0", "prior_share"] < 0.1:
             answer = "P waves feel vs0 only faintly, so what they say of it hangs on the rock being exactly TI. "
-        found.insert(
-            2, Finding("And vs0?", answer + "It also enters c13, c44, c55, c12 and c66. Add SV rows to measure it.")
-        )
-    return found
+        answer += "It also enters c13, c44, c55, c12 and c66. Add SV rows to measure it."
+        found.append(Finding("And vs0?", answer))
+    return [*found, patterns(tree, groups, advice)]
 
 
 def slowness_surface(tree: xr.DataTree) -> Figure:
@@ -157,14 +153,12 @@ def _anisotropy(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
         some = normals[modes == mode]
         speeds = np.log(_velocities(tree, some[:: 1 + len(some) // 300], mode, tilted=True))
         contrast = speeds - speeds.mean(1, keepdims=True)
-        # Along the mean departure from isotropy. The data chose that direction, so the thresholds below are strict.
-        pattern = contrast @ contrast.mean(0)
-        chances.append(chance_of_zero(pattern[:, None]) if pattern.std() > 0 else 1.0)
-    if min(chances) < 1e-5:
+        chances.append(chance_of_no_contrast(contrast) if abs(contrast).max() > 1e-9 else 1.0)
+    if min(chances) < SURE:
         if len(clusters(_axes(tree))) > 1:
             values = "the velocity varies with direction, though its epsilon and delta depend on which axis is right"
         return Finding(question, f"Yes: {values}. Lateral change in the overburden can pass for anisotropy.")
-    if min(chances) < 2e-3:
+    if min(chances) < WEAK:
         return Finding(question, f"Perhaps: the evidence is weak. {values}.")
     if not (rows["shrinkage"] > 0.75).any():
         return Finding(question, f"These directions cannot tell: {values}.", "caution")

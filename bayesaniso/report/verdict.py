@@ -6,12 +6,13 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import chdtrc, fdtrc, ndtr
+from scipy.special import fdtrc
 
 from bayesaniso.io.text import counted, listed
 from bayesaniso.report.modes import separate_modes
-from bayesaniso.report.reading import Array, listed_in, model_of, scaled_residuals, shown, table_of, unit_of
+from bayesaniso.report.reading import listed_in, model_of, scaled_residuals, table_of
 from bayesaniso.report.summary import estimate, of_the_earth
+from bayesaniso.report.wording import named
 
 ROUGH_FIT, _POOR_FIT = 1.3, 2.5  # misfits, over the errors
 
@@ -24,7 +25,8 @@ class Finding:
 
 
 def convergence(tree: xr.DataTree) -> Finding:
-    question, (chains, draws) = "Did it converge?", tree["sample_stats"]["diverging"].shape
+    question = "Did it converge?"
+    chains, draws = tree["sample_stats"]["diverging"].shape
     sampled = f"{counted(chains, 'chain')} of {draws:,} draws by {tree.attrs['method']}"
     if tree.attrs["converged"]:
         return Finding(question, f"Yes. {sampled} agree with each other.", "good")
@@ -136,7 +138,7 @@ def against_svd(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
     narrower = ratio < 0.8
     reasons = {
         "They are unbounded for {}, which the data cannot separate from other parameters.": unbounded,
-        f"They are up to {ratio[wider].max():.2g} times wider for {{}}, where the prior holds what is loose.": (wider),
+        f"They are up to {ratio[wider].max():.2g} times wider for {{}}, where the prior holds what is loose.": wider,
         f"They are up to {1 / ratio[narrower].min():.2g} times too narrow for {{}}, because {cause}.": narrower,
         "They are too wide or off centre for {}, because these trade off with what is poorly resolved or not linear.": (
             differs & ~unbounded & ~wider & ~narrower
@@ -147,45 +149,13 @@ def against_svd(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
     return Finding(question, answer, "caution" if narrower.any() else "neutral")
 
 
-def named(table: pd.DataFrame, rows: pd.DataFrame) -> str:
-    """Some rows of a summary in words, such as `ratio and v_vertical[1-3, 7]`."""
-    parts = []
-    for name, group in rows.groupby("variable", sort=False):
-        share = len(group) / ((table["variable"] == name) & (table["set_by"] != "fixed")).sum()
-        labels = [label[len(name) + 1 : -1] for label in group.index]
-        some = f"{min(max(share, 0.01), 0.99):.0%} of {name}" if ", " in labels[0] else f"{name}[{runs(labels)}]"
-        parts.append(str(name) if share == 1 else some)
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
-
-
-def runs(labels: list) -> str:
-    """Labels in short, with consecutive numbers joined: 1-3, 7."""
-    if not all(str(label).isdigit() for label in labels):
-        return listed(labels, 21)
-    numbers = np.array(labels, int)
-    spans = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
-    return listed([f"{span[0]}-{span[-1]}" if span.size > 1 else span[0] for span in spans], 8)
-
-
-def chance_of_zero(draws: Array) -> float:
-    """The posterior mass that lies further out than zero does, for the values of `draws` (sample, value) jointly.
-
-    It is the least of three tail areas (all values at once, their mean, the most extreme one), each allowing for the
-    number of looks taken.
-    """
-    mean, count = draws.mean(0), draws.shape[1]
-    tails = [2 * count * ndtr(-np.max(abs(mean) / draws.std(0))), 2 * ndtr(-abs(mean.mean()) / draws.mean(1).std())]
-    if len(draws) > 20 * count:
-        tails.append(chdtrc(count, mean @ np.linalg.pinv(np.atleast_2d(np.cov(draws.T))) @ mean))
-    return float(min(1, len(tails) * min(tails)))
-
-
 def patterns(tree: xr.DataTree, groupings: dict[str, Any], advice: str) -> Finding:
     """Whether the residuals' means differ among the groups of any grouping by more than noise would make them."""
     scaled, found = np.clip(scaled_residuals(tree), -4, 4), []
     for name, labels in groupings.items():
         index = pd.factorize(np.asarray(labels))[0]
-        between, within, total = index.max(), scaled.size - index.max() - 1, np.sum((scaled - scaled.mean()) ** 2)
+        between, within = index.max(), scaled.size - index.max() - 1  # degrees of freedom
+        total = np.sum((scaled - scaled.mean()) ** 2)
         left = np.sum((scaled - (np.bincount(index, scaled) / np.bincount(index))[index]) ** 2)
         if between and within and left > 0 and fdtrc(between, within, (total / left - 1) * within / between) < 1e-4:
             found.append(f"{name} ({1 - left / total:.0%} of their variance)")
@@ -193,8 +163,3 @@ def patterns(tree: xr.DataTree, groupings: dict[str, Any], advice: str) -> Findi
         return Finding("Are the residuals random?", f"They show no pattern by {' or '.join(groupings)}.", "good")
     answer = f"No. They vary systematically with {' and '.join(found)}. The intervals assume independent errors, "
     return Finding("Are the residuals random?", f"{answer}so they are probably too narrow. {advice}", "caution")
-
-
-def in_words(tree: xr.DataTree, value: float, units: str) -> str:
-    """A value stored in `units`, as text in the user's unit."""
-    return f"{float(f'{shown(tree, value, units):.4g}'):g} {unit_of(tree, units)[0]}"

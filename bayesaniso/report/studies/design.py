@@ -10,7 +10,8 @@ from bayesaniso.report.page import Section
 from bayesaniso.report.studies.intervals import group_ticks, leading
 from bayesaniso.report.style import BLUE, COLOURS, GREY, ORANGE, panels
 from bayesaniso.report.summary import of_the_earth, rounded
-from bayesaniso.report.verdict import Finding, named
+from bayesaniso.report.verdict import Finding
+from bayesaniso.report.wording import named
 
 _FLOOR = 1e-3  # of singular values in a figure
 
@@ -20,9 +21,9 @@ def findings(
 ) -> list[Finding]:
     earth = of_the_earth(table)
     data, both, prior = (named(table, earth[earth["set_by"] == kind]) for kind in ("data", "both", "prior"))
-    resolved = (f"The data alone would set {data}." if data else "Nothing by itself.") + (
-        f" Data and prior together would set {both}." * bool(both)
-    )
+    resolved = f"The data alone would set {data}." if data else "Nothing by itself."
+    if both:
+        resolved += f" Data and prior together would set {both}."
     weak = spectrum[spectrum["singular_value"] < 1].drop(columns="singular_value")
     null = f"The data resolve {np.trace(resolution):.1f} of {counted(len(resolution), 'independent parameter')}."
     if len(weak):

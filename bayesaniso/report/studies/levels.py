@@ -20,6 +20,7 @@ from bayesaniso.report.studies.intervals import grid, leading
 from bayesaniso.report.style import BLUE, GREY, ORANGE, literal
 from bayesaniso.report.summary import estimate, of_the_earth
 from bayesaniso.report.verdict import Finding
+from bayesaniso.report.wording import named
 
 _MOST_TRACKS = 32
 
@@ -58,7 +59,7 @@ def findings(
     earth = of_the_earth(table)
     if (unseen := earth[earth["set_by"] == "prior"]).size:
         rows, every = (rows.droplevel("level").pipe(lambda t: t[~t.index.duplicated()]) for rows in (unseen, earth))
-        answer = f"At some or all levels, the data do not determine {verdict.named(every, rows)}."
+        answer = f"At some or all levels, the data do not determine {named(every, rows)}."
         found.append(Finding("What is only the prior?", answer, "caution"))
     warned: dict[str, list] = {}
     for value, tree in trees.items():

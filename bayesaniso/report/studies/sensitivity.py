@@ -12,7 +12,8 @@ from bayesaniso.report.page import Section
 from bayesaniso.report.studies.intervals import group_ticks, leading, side_table
 from bayesaniso.report.style import BLUE, GREY, ORANGE, panels
 from bayesaniso.report.summary import estimate, of_the_earth
-from bayesaniso.report.verdict import Finding, named
+from bayesaniso.report.verdict import Finding
+from bayesaniso.report.wording import named
 
 _COLOURS = {"data": BLUE, "prior": GREY, "conflict": ORANGE}
 _MOST_K_HAT = 0.7
@@ -74,9 +75,8 @@ def sensitivities(table: pd.DataFrame) -> Figure:
     figure, axes = panels(1, 3, height=min(1.3 + 0.22 * len(table), 8), sharey=True)
     y, colours = np.arange(len(table)), table["verdict"].map(_COLOURS)
     titles = {"prior": "sensitivity to the prior", "likelihood": "sensitivity to the likelihood"}
-    for axis, (column, title) in zip(
-        axes, (titles | {"prior_share": "prior's share of the variance"}).items(), strict=True
-    ):
+    columns = titles | {"prior_share": "prior's share of the variance"}
+    for axis, (column, title) in zip(axes, columns.items(), strict=True):
         axis.barh(y, table[column], 0.7, color=colours)
         if column in titles:
             axis.axvline(0.05, color="black", lw=0.8, ls=":")

@@ -1,0 +1,43 @@
+"""Parameters, layers and values as a verdict's sentences name them."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesaniso.io.text import listed
+from bayesaniso.report.reading import shown, unit_of
+
+MOST_LISTED = 6
+
+
+def named(table: pd.DataFrame, rows: pd.DataFrame) -> str:
+    """Some rows of a summary in words, such as `ratio and v_vertical[1-3, 7]`."""
+    parts = []
+    for name, group in rows.groupby("variable", sort=False):
+        share = len(group) / ((table["variable"] == name) & (table["set_by"] != "fixed")).sum()
+        labels = [label[len(name) + 1 : -1] for label in group.index]
+        some = f"{min(max(share, 0.01), 0.99):.0%} of {name}" if ", " in labels[0] else f"{name}[{runs(labels)}]"
+        parts.append(str(name) if share == 1 else some)
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def runs(labels: list) -> str:
+    """Labels in short, with consecutive numbers joined: 1-3, 7."""
+    if not all(str(label).isdigit() for label in labels):
+        return listed(labels, 21)
+    numbers = np.array(labels, int)
+    spans = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
+    return listed([f"{span[0]}-{span[-1]}" if span.size > 1 else span[0] for span in spans], 8)
+
+
+def in_words(tree: xr.DataTree, value: float, units: str) -> str:
+    """A value stored in `units`, as text in the user's unit."""
+    return f"{float(f'{shown(tree, value, units):.4g}'):g} {unit_of(tree, units)[0]}"
+
+
+def layers_named(indices: list[int]) -> str:
+    return f"layer{'s' * (len(indices) > 1)} {runs([k + 1 for k in indices])}"
+
+
+def each(parts: list[str]) -> str:
+    return "; ".join(parts[:MOST_LISTED]) + f"; and {len(parts) - MOST_LISTED} more" * (len(parts) > MOST_LISTED)
