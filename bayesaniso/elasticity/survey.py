@@ -103,9 +103,8 @@ class WaveSurvey:
         """
         if self.complete.all():
             return np.zeros((4, 0))
-        p3, sigma = (
-            x[~self.complete, 2] / self.typical_slowness[~self.complete] for x in (self.slowness, self.sigma_slowness)
-        )
+        rows = ~self.complete
+        p3, sigma = (x[rows, 2] / self.typical_slowness[rows] for x in (self.slowness, self.sigma_slowness))
         count = np.clip(2 * np.pi / (3.4 * np.median(sigma) * _NARROWEST), _LEAST_NORMALS, _MOST_NORMALS)
         overhang = np.clip(np.max(8 * sigma - abs(p3)), 0, 0.5)  # a wave measured as going down may go up
         index = np.arange(int(count * (1 + overhang))) + 0.5

@@ -45,13 +45,13 @@ def nearest_tensor(stiffness: ArrayLike, symmetry: str, reference: ArrayLike | N
     if symmetry in _TRIALS:
         flat = matrix.reshape(-1, 6, 6)
         found = [_search(flat[i : i + 500], symmetry) for i in range(0, len(flat), 500)]
-        frame = relabel(np.concatenate(found).reshape(frame.shape), symmetry, reference)
+        frame = _relabel(np.concatenate(found).reshape(frame.shape), symmetry, reference)
     own = rotate(matrix, frame.mT)
     nearest = project(own, symmetry)
     return NearestTensor(_norm(own - nearest) / _norm(own), frame, nearest)
 
 
-def relabel(frame: Array, symmetry: str, reference: ArrayLike | None = None) -> Array:
+def _relabel(frame: Array, symmetry: str, reference: ArrayLike | None = None) -> Array:
     """Of the frames (..., 3, 3) that a class cannot tell from `frame`, the one nearest to `reference`."""
     target = np.eye(3) if reference is None else np.asarray(reference, float)
     if symmetry in UNIQUE_AXIS:

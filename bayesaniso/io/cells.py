@@ -11,8 +11,8 @@ from bayesaniso.errors import InputError
 from bayesaniso.io.headers import Header
 from bayesaniso.io.text import listed
 
-MAX_ROWS = 2_000_000
-MAX_COLUMNS = 1_000
+_MAX_ROWS = 2_000_000
+_MAX_COLUMNS = 1_000
 #: How far down a file its header is sought.
 MAX_PREAMBLE = 500
 
@@ -45,15 +45,15 @@ class Cells:
 
 def check_size(rows: int, name: str) -> None:
     """Refuse a table past the row limit."""
-    if rows > MAX_ROWS:
+    if rows > _MAX_ROWS:
         remedy = "Split the survey, or keep every second source"
-        raise InputError(f"it has more than the limit of {MAX_ROWS:,} rows", remedy, name)
+        raise InputError(f"it has more than the limit of {_MAX_ROWS:,} rows", remedy, name)
 
 
 def gather(rows: Iterable[Row], width: int, name: str) -> tuple[list[np.ndarray], np.ndarray]:
     """Rows of equal width as columns of text, and their line numbers."""
-    if width > MAX_COLUMNS:
-        raise InputError(f"it has more than the limit of {MAX_COLUMNS:,} columns", "Give one row a measurement", name)
+    if width > _MAX_COLUMNS:
+        raise InputError(f"it has more than the limit of {_MAX_COLUMNS:,} columns", "Give one row a measurement", name)
     rows = iter(rows)
     lines: list[int] = []
     blocks = [np.empty((0, width), dtype=object)]

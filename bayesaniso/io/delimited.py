@@ -16,6 +16,7 @@ from bayesaniso.io.units import kind_of
 _SEPARATORS = (";", "|", "\t", ",")
 # A spreadsheet's error values begin with # too, and are cells.
 _COMMENT = re.compile(r"\s*(#(?!N/A|VALUE!|REF!|DIV/0!|NUM!|NAME\?)|%|!|//)+")
+_DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eEdD][+-]?\d+)?")
 _RULE = re.compile(r"[\s,;|\"=_*+:-]*")
 
 
@@ -68,9 +69,7 @@ def _separator(text: str) -> str:
     text = re.sub(r'"[^"]*"', "x", text)
     counts = {separator: text.count(separator) for separator in _SEPARATORS}
     words = text.split()
-    if len(words) > 2 and all(
-        "," not in word or re.fullmatch(r"[+-]?\d+,\d+([eEdD][+-]?\d+)?", word) for word in words
-    ):
+    if len(words) > 2 and all("," not in word or _DECIMAL_COMMA.fullmatch(word) for word in words):
         counts[","] = 0
     for least in (2, 1):
         for separator in _SEPARATORS:

@@ -32,9 +32,8 @@ def minimum_curvature(stations: np.ndarray, md: np.ndarray) -> np.ndarray:
     length = np.diff(depth)
     corners = np.cumsum(_arc(tangent[:-1], tangent[1:], length, np.ones_like(length)), axis=0)
     i = np.clip(np.searchsorted(depth, md) - 1, 0, len(length) - 1)
-    return np.vstack([np.zeros(3), corners])[i] + _arc(
-        tangent[i], tangent[i + 1], length[i], (md - depth[i]) / length[i]
-    )
+    onward = _arc(tangent[i], tangent[i + 1], length[i], (md - depth[i]) / length[i])
+    return np.vstack([np.zeros(3), corners])[i] + onward
 
 
 def _arc(start: np.ndarray, end: np.ndarray, length: np.ndarray, fraction: np.ndarray) -> np.ndarray:
@@ -121,9 +120,8 @@ def read_survey(path: Path, defaults: Mapping[str, str], z_is_up: bool) -> Surve
     cells.refuse(stations.isna().any(axis=1), "a station is incomplete", "Complete it or remove it")
     backward = (frame["md"].diff() <= 0) | (frame["md"] < 0)
     cells.refuse(backward, "md does not increase", "List the stations from the top down, once each")
-    cells.refuse(
-        ~frame["inclination"].between(0, 135), "the inclination is not in 0-135 degrees", "Measure it from the vertical"
-    )
+    upward = ~frame["inclination"].between(0, 135)
+    cells.refuse(upward, "the inclination is not in 0-135 degrees", "Measure it from the vertical")
     if not frame["md"].max() > 0:
         raise InputError("the survey has no station below the wellhead", "Add its stations", cells.name)
     wellhead = {}

@@ -14,15 +14,14 @@ from bayesaniso.io.numbers import read_numbers
 from bayesaniso.io.text import counted
 
 _COUNT = re.compile(r"\s*(\d{1,9})\s*(#.*)?")
+_AXES = re.compile(r"(?i)\s*#\s*x(\s+[yz]){1,2}\s*")
 
 
 def is_sgt(lines: list[str]) -> bool:
     """Whether a file opens with a count of sensors and the names of their coordinates."""
     head = [text for text in lines[:50] if text.strip()]
     first = next((i for i, text in enumerate(head) if not text.lstrip().startswith("#")), len(head))
-    return len(head) > first + 1 and bool(
-        _COUNT.fullmatch(head[first]) and re.fullmatch(r"(?i)\s*#\s*x(\s+[yz]){1,2}\s*", head[first + 1])
-    )
+    return len(head) > first + 1 and bool(_COUNT.fullmatch(head[first]) and _AXES.fullmatch(head[first + 1]))
 
 
 def read_sgt(lines: list[str], name: str) -> Cells:

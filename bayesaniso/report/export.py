@@ -21,9 +21,9 @@ def exported(tree: xr.DataTree, suffix: str, draws: bool, density: float | None)
     """The contents of a file with this suffix."""
     if suffix in (".csv", ".xlsx"):
         table = _draws(tree) if draws else _mean_model(tree)
-        return (
-            table.to_csv(index=False, float_format="%.10g", lineterminator="\n") if suffix == ".csv" else _xlsx(table)
-        )
+        if suffix == ".xlsx":
+            return _xlsx(table)
+        return table.to_csv(index=False, float_format="%.10g", lineterminator="\n")
     if suffix not in (".las", ".txt"):
         raise InputError("its ending names no known format", "End it in .csv, .xlsx, .las (a log) or .txt (a tensor)")
     if draws:

@@ -18,11 +18,9 @@ def trade_offs(tree: xr.DataTree) -> Figure:
     table = table[(table["set_by"] != "fixed") & ~table["variable"].str.contains("noise_|_spread|_length|_fraction")]
     # A derived value correlates with its own ingredients by definition. Of three tied values, the ratio goes.
     primary = (table["role"] != "derived") | table["variable"].isin(["v_vertical", "v_horizontal"])
-    table = (
-        table[primary & ~((table["variable"] == "ratio") & table["variable"].eq("v_horizontal").any())]
-        if primary.sum() > 1
-        else table
-    )
+    tied = (table["variable"] == "ratio") & table["variable"].eq("v_horizontal").any()
+    if primary.sum() > 1:
+        table = table[primary & ~tied]
     return strongest_pairs(tree, table)
 
 
@@ -32,11 +30,9 @@ def strongest_pairs(tree: xr.DataTree, table: pd.DataFrame) -> Figure:
         middles = [rows.iloc[max(len(rows) // 2 - 250, 0) :][:500] for _, rows in table.groupby("variable")]
         table = pd.concat(middles)
     draws = all_draws(tree)[table.index]
-    correlation = (
-        np.triu(np.nan_to_num(np.atleast_2d(np.corrcoef(draws.to_numpy().T))), 1)
-        if len(table) > 1
-        else np.zeros((1, 1))
-    )
+    correlation = np.zeros((1, 1))
+    if len(table) > 1:
+        correlation = np.triu(np.nan_to_num(np.corrcoef(draws.to_numpy().T)), 1)
     figure, axes = panels(1, 3, height=3.1)
     for axis in axes:
         i, j = np.unravel_index(np.argmax(abs(correlation)), correlation.shape)
@@ -67,9 +63,8 @@ def svd_comparison(tree: xr.DataTree) -> Figure:
     widths.axhspan(0.8, 1.25, color=GREY, alpha=0.2, lw=0)
     widths.set(yscale="log", ylim=(0.09, 36), ylabel="SVD error bar / posterior sd")
     widths.set_yticks([0.1, 0.3, 1, 3, 10, 30], ["0.1", "0.3", "1", "3", "10", "30"])
-    widths.set_xticks(
-        list(ticks), list(ticks.values()), rotation=30 * (len(ticks) > 5), ha="right" if len(ticks) > 5 else "center"
-    )
+    slanted = {"rotation": 30, "ha": "right"} if len(ticks) > 5 else {}
+    widths.set_xticks(list(ticks), list(ticks.values()), **slanted)
     singular = tree["linearised"]["singular_values"].values
     spectrum.semilogy(np.arange(1, singular.size + 1), np.maximum(singular, 1e-3), ".-", color=BLUE, lw=1)
     spectrum.axhline(1, color=GREY, lw=1)

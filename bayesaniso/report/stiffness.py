@@ -8,7 +8,7 @@ from bayesaniso.elasticity.christoffel import phase_velocities
 from bayesaniso.elasticity.tensors import CIJ_NAMES, direction
 from bayesaniso.io.text import counted, listed
 from bayesaniso.report.page import Section
-from bayesaniso.report.reading import shown, table_of, unit_of
+from bayesaniso.report.reading import table_of, unit_of
 from bayesaniso.report.stiffness_figures import (
     influence,
     polarization_misfits,
@@ -81,8 +81,8 @@ def _influence(tree: xr.DataTree) -> list[Finding]:
             answer += f"Fitted without {'them' if decisive.sum() > 1 else 'it'}, {', '.join(changes)} {tensor.unit}. "
         answer += (
             f"Resampling the {unit}s would move {CIJ_NAMES[spread.argmax()]} by {spread.max():.1f} times its stated "
+            "error. Check those measurements and their mode labels before using this tensor."
         )
-        answer += "error. Check those measurements and their mode labels before using this tensor."
         found.append(Finding(question, answer, "bad" if moved.max() > 4 else "caution"))
     elif (sole := np.array(group["share"] > _SOLE_SHARE)).any():
         names = listed([name for name, alone in zip(CIJ_NAMES, sole.sum(0), strict=True) if alone], 21)
@@ -147,11 +147,10 @@ def _swaps(tree: xr.DataTree) -> list[Finding]:
         answer += f"Probably in {_places(tree, polarizations)}: each polarization is that of the other shear wave. "
     if not answer:
         return [Finding(question, "No shot looks swapped.", "good")]
-    many = (labels | polarizations).mean() > 0.2
-    answer += (
-        "The fit allows for only a few such shots, so mend them and fit again." if many else "The fit allows for that."
-    )
-    return [Finding(question, answer, "bad" if many else "caution")]
+    if (labels | polarizations).mean() > 0.2:
+        answer += "The fit allows for only a few such shots, so mend them and fit again."
+        return [Finding(question, answer, "bad")]
+    return [Finding(question, answer + "The fit allows for that.", "caution")]
 
 
 def _symmetry(tree: xr.DataTree) -> list[Finding]:
@@ -179,11 +178,8 @@ def _orientation(tree: xr.DataTree, symmetry: str) -> str:
     """Each axis that matters, as the mean of the draws' axes and their rms angle from it."""
     parts = []
     for axis, text in _AXES[symmetry].items():
-        angles = (
-            group_of(tree, "symmetry")[name].sel(symmetry=symmetry, axis=axis).values.ravel()
-            for name in ("tilt", "azimuth")
-        )
-        axes = direction(*map(np.radians, angles))
+        found = group_of(tree, "symmetry").sel(symmetry=symmetry, axis=axis)
+        axes = direction(*(np.radians(found[name].values.ravel()) for name in ("tilt", "azimuth")))
         mean = np.linalg.eigh(axes.T @ axes)[1][:, -1].round(9)
         x, y, z = mean * np.sign(mean[np.flatnonzero(mean)[-1]]) + 0.0
         scatter = np.degrees(np.sqrt(np.mean(np.arccos(abs(axes @ mean).clip(0, 1)) ** 2)))
@@ -205,10 +201,9 @@ def _classical(tree: xr.DataTree) -> list[Finding]:
         return [Finding(question, "Yes. Dewangan and Grechka's estimate lies within two error bars of the posterior.")]
     answer = (
         f"Not for {listed(list(np.array(CIJ_NAMES)[off]), 21)}, where Dewangan and Grechka's estimate is more than two "
+        "error bars from the posterior. Noise in its equations' coefficients biases it."
     )
-    return [
-        Finding(question, answer + "error bars from the posterior. Noise in its equations' coefficients biases it.")
-    ]
+    return [Finding(question, answer)]
 
 
 def _symmetry_table(tree: xr.DataTree) -> pd.DataFrame:
@@ -217,33 +212,26 @@ def _symmetry_table(tree: xr.DataTree) -> pd.DataFrame:
         found = group_of(tree, "symmetry").sel(symmetry=name)
         low, middle, high = 100 * np.quantile(found["distance"], [0.05, 0.5, 0.95])
         chance, assumed = float(found["chance"]), name == found.attrs["assumed"]
+        orientation = _orientation(tree, name) if name in _AXES else ""
         rows[_NAMES.get(name, name)] = {
             "distance (%)": "assumed" if assumed else f"{middle:.2f} ({low:.2f} to {high:.2f})",
             "by noise (%)": "" if assumed else f"{100 * float(found['distance_by_noise']):.2f}",
             "chance": "" if np.isnan(chance) else "< 0.001" if chance < 0.001 else f"{chance:.3f}",
-            "orientation": _orientation(tree, name).replace(" at tilt", ":").replace(", azimuth", " to")
-            if name in _AXES
-            else "",
+            "tilt to azimuth": orientation.replace(" at tilt", ":").replace(", azimuth", " to"),
         }
-    return pd.DataFrame(rows).T.rename_axis("symmetry").rename(columns={"orientation": "tilt to azimuth"})
+    return pd.DataFrame(rows).T.rename_axis("symmetry")
 
 
 def _parameter_table(tree: xr.DataTree, symmetry: str) -> pd.DataFrame:
     rows = {}
     for name, variable in group_of(tree, "symmetry").data_vars.items():
-        if str(name).startswith(f"{symmetry}_"):
-            draws, unit = (
-                shown(tree, variable.values.ravel(), variable.attrs["units"]),
-                unit_of(tree, variable.attrs["units"])[0],
-            )
-            values = {
-                "mean": draws.mean(),
-                "sd": draws.std(),
-                "q05": np.quantile(draws, 0.05),
-                "q95": np.quantile(draws, 0.95),
-            }
-            width = draws.std() if draws.std() > 1e-9 * max(1, abs(draws.mean())) else 1e-4
-            rows[str(name).removeprefix(f"{symmetry}_")] = {"unit": "" if unit == "1" else unit} | {
-                key: rounded(value, width) for key, value in values.items()
-            }
+        if not str(name).startswith(f"{symmetry}_"):
+            continue
+        unit, size = unit_of(tree, variable.attrs["units"])
+        draws = variable.values.ravel() / size
+        q05, q95 = np.quantile(draws, [0.05, 0.95])
+        values = {"mean": draws.mean(), "sd": draws.std(), "q05": q05, "q95": q95}
+        width = draws.std() if draws.std() > 1e-9 * max(1, abs(draws.mean())) else 1e-4
+        text = {key: rounded(value, width) for key, value in values.items()}
+        rows[str(name).removeprefix(f"{symmetry}_")] = {"unit": "" if unit == "1" else unit} | text
     return pd.DataFrame(rows).T.rename_axis("parameter")

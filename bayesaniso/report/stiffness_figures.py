@@ -13,7 +13,7 @@ from bayesaniso.elasticity.christoffel import phase_velocities, plane_waves
 from bayesaniso.elasticity.classes import constant_names
 from bayesaniso.elasticity.tensors import CIJ_NAMES, direction, to_matrix
 from bayesaniso.report.figures import strongest_pairs
-from bayesaniso.report.reading import Array, axis_label, shown, table_of
+from bayesaniso.report.reading import Array, axis_label, scaled_residuals, shown, table_of
 from bayesaniso.report.stiffness_reading import Tensor, group_of
 from bayesaniso.report.style import BLUE, GREEN, GREY, ORANGE, PURPLE, panels
 from bayesaniso.report.summary import summary
@@ -28,11 +28,8 @@ def stiffnesses(tree: xr.DataTree) -> Figure:
     tensor = Tensor.of(tree)
     free = np.flatnonzero(tensor.sd > 0)
     if "least_squares" in tree.children:
-        best, sd, text = (
-            group_of(tree, "least_squares")["cij"],
-            group_of(tree, "least_squares")["sd"],
-            "Dewangan and Grechka's least squares",
-        )
+        best, sd = (group_of(tree, "least_squares")[name] for name in ("cij", "sd"))
+        text = "Dewangan and Grechka's least squares"
     else:
         best, sd = (group_of(tree, "linearised")["cij"].sel(statistic=name) for name in ("best", "svd_sd"))
         text = "best fit with SVD bars"
@@ -114,8 +111,8 @@ def stereonets(tree: xr.DataTree) -> Figure:
 def residuals(tree: xr.DataTree) -> Figure:
     """Measured minus predicted velocities or slownesses, in units of their errors, by the direction of the wave
     normal. A trend in one mode points to a symmetry that is too high, or to a wrong label."""
-    scaled = group_of(tree, "residuals")["residual"].values / group_of(tree, "residuals")["scale"].values
-    scaled, (x, y, z) = scaled.reshape(len(scaled), -1)[:, 0], _normals(tree).T
+    x, y, z = _normals(tree).T
+    scaled = scaled_residuals(tree).reshape(len(z), -1)[:, 0]
     figure, axes = panels(1, 2, height=3.4, sharey=True)
     angles = {
         "angle from z (°)": np.degrees(np.arccos(z.clip(0, 1))),
@@ -178,11 +175,10 @@ def trade_offs(tree: xr.DataTree) -> Figure:
 
 def _normals(tree: xr.DataTree) -> Array:
     """Each row's wave normal, pointing down."""
-    normals = (
-        group_of(tree, "waves")["normal"].values
-        if "waves" in tree.children
-        else table_of(tree)[["n1", "n2", "n3"]].to_numpy()
-    )
+    if "waves" in tree.children:
+        normals = group_of(tree, "waves")["normal"].values
+    else:
+        normals = table_of(tree)[["n1", "n2", "n3"]].to_numpy()
     return normals * np.copysign(1, normals[:, 2:])
 
 

@@ -59,9 +59,8 @@ def estimate_slowness(
                 gather = make_gather(rows, depth, levels)
                 level = measure_level(gather)
             except InputError as error:
-                failures.append(
-                    InputError(error.cause, error.remedy, picks.name, f"{mode} at {place(depth, picks.units)}")
-                )
+                where = f"{mode} at {place(depth, picks.units)}"
+                failures.append(InputError(error.cause, error.remedy, picks.name, where))
             else:
                 pieces.append(Piece(depth, mode, gather, level, measure_uniformity(gather, level)))
     if not pieces:
@@ -109,9 +108,9 @@ def _depths(picks: Table, frame: pd.DataFrame, depths: float | Sequence[float] |
     wanted = np.unique(np.asarray(depths, dtype=float)) * factor(picks.units["receiver_z"], "length")
     outside = wanted[~((wanted >= receivers[0] - 1e-6) & (wanted <= receivers[-1] + 1e-6))]
     if len(outside) or not len(wanted):
-        cause = (
-            f"the depth {place(outside[0], picks.units)} is outside the array" if len(wanted) else "no depth is given"
-        )
+        cause = "no depth is given"
+        if len(wanted):
+            cause = f"the depth {place(outside[0], picks.units)} is outside the array"
         top, base = (place(depth, picks.units) for depth in receivers[[0, -1]])
         raise InputError(cause, f"Choose depths from {top} to {base}, positive down", picks.name)
     return wanted

@@ -100,6 +100,5 @@ def _fit(rays: np.ndarray, time: np.ndarray, sigma: np.ndarray, shot: np.ndarray
     between = (np.bincount(shot, residual * weight) ** 2 / np.bincount(shot, weight**2)).sum()
     score = count * np.log(between + 1e-300) + 2 * terms * count / (count - terms - 1)
     misfit = np.sqrt(between / (count - terms))
-    return Surface(
-        basis, mean_slowness2, solution * size, noise * size, right.T / (1 + singular**2) * size, misfit, score
-    )
+    unresolved = right.T / (1 + singular**2)
+    return Surface(basis, mean_slowness2, solution * size, noise * size, unresolved * size, misfit, score)

@@ -59,6 +59,5 @@ def measure_uniformity(gather: Gather, level: Level) -> Uniformity | None:
     even_part = ratio - odd @ slope - (data - explained) * sigma
     even_rms, odd_rms = (float(np.sqrt(np.mean(part**2))) for part in (even_part, odd @ slope))
     gradient_x, gradient_y = -2 * slope @ gather.axes[:axes, :2]
-    return Uniformity(
-        even_rms, odd_rms, gradient_x, gradient_y, p_value, p_value > _FALSE_ALARMS or odd_rms < _NEGLIGIBLE
-    )
+    passed = p_value > _FALSE_ALARMS or odd_rms < _NEGLIGIBLE
+    return Uniformity(even_rms, odd_rms, gradient_x, gradient_y, p_value, passed)

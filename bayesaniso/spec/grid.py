@@ -15,8 +15,8 @@ from bayesaniso.spec.picks import Picks, check_picks, pick_facts
 from bayesaniso.spec.priors import CORRELATED, Distribution
 from bayesaniso.spec.sections import Data, ModelFile, Number, Positive, Section
 
-MAX_CELLS = 20_000
-MAX_BAND = 5e8  # numbers in the band of the posterior's precision, which is held up to three times
+_MAX_CELLS = 20_000
+_MAX_BAND = 5e8  # numbers in the band of the posterior's precision, which is held up to three times
 _ELLIPSE = upright_ellipse("z", "x")
 _FIELDS = {"velocity": Quantity("velocity", "km/s", "z", above=0, inner="x")} | _ELLIPSE
 
@@ -91,16 +91,16 @@ class GridSpec(Spec):
             low = np.floor(wanted[:, 0] / cell + 1e-6)
             high = np.maximum(np.ceil(wanted[:, 1] / cell - 1e-6), low + 1)
             count = np.prod(high - low)
-        if not 1 <= count <= MAX_CELLS:
-            raise self.error(f"{count:,.0f} cells exceed the limit of {MAX_CELLS:,}", "Use larger cells", "earth.cell")
+        if not 1 <= count <= _MAX_CELLS:
+            raise self.error(f"{count:,.0f} cells exceed the limit of {_MAX_CELLS:,}", "Use larger cells", "earth.cell")
         return cell, [float(f"{edge * cell:.13g}") for edge in np.column_stack([low, high]).ravel()]
 
     def _check_size(self) -> None:
         per_cell = 1 + (self.file.earth.medium == "elliptical")
         along = int(self.shape[0] >= self.shape[1])  # cells are ordered along the grid's longer side
         rows = min(abs(self.source - self.receiver)[:, along].max() + 2, max(self.shape))
-        if np.prod(self.shape) * rows * min(self.shape) * per_cell**2 > MAX_BAND:
-            cause = f"{np.prod(self.shape):,} cells with rays this long would take over {24 * MAX_BAND / 1e9:.0f} GB"
+        if np.prod(self.shape) * rows * min(self.shape) * per_cell**2 > _MAX_BAND:
+            cause = f"{np.prod(self.shape):,} cells with rays this long would take over {24 * _MAX_BAND / 1e9:.0f} GB"
             raise self.error(cause, "Use larger cells", "earth.cell")
 
     def _declare_fields(self) -> None:

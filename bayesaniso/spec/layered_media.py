@@ -18,9 +18,9 @@ if TYPE_CHECKING:
 Medium = Literal["isotropic", "elliptical", "tilted-elliptical", "vti", "tti"]
 ELLIPSES = ("elliptical", "tilted-elliptical")
 UPRIGHT = ("isotropic", "elliptical", "vti")
-MANY_LAYERS = 12  # more than this share a correlated prior
-VELOCITY_SIGMA, RATIO_SIGMA = 0.7, 0.2  # of the logarithms, in the default priors
-LATERAL_SIGMA = 0.15  # of the relative change that each lateral term makes at the survey's edge
+_MANY_LAYERS = 12  # more than this share a correlated prior
+_VELOCITY_SIGMA, _RATIO_SIGMA = 0.7, 0.2  # of the logarithms, in the default priors
+_LATERAL_SIGMA = 0.15  # of the relative change that each lateral term makes at the survey's edge
 
 _VELOCITY = Quantity("velocity", "km/s", "layer", above=0)
 _TILTED = {
@@ -37,7 +37,7 @@ def declare_media(spec: "LayeredSpec") -> None:
     """Declare the parameters of the richest medium, held at zero anisotropy in the layers that lack it."""
     typical = spec.shown(np.median(spec.picks.apparent_velocity), "km/s")
     if spec.family == "isotropic":
-        _declare_profile(spec, "velocity", _VELOCITY, typical, VELOCITY_SIGMA, 0.15)
+        _declare_profile(spec, "velocity", _VELOCITY, typical, _VELOCITY_SIGMA, 0.15)
     elif spec.family == "elliptical":
         _declare_ellipse(spec, upright_ellipse("layer"), typical)
     elif spec.family == "tilted-elliptical":
@@ -64,7 +64,7 @@ def _declare_profile(
     spec: "LayeredSpec", name: str, quantity: Quantity, median: float, sigma: float, spread: float
 ) -> None:
     """A positive property of each layer; `spread` is a guess at how its logarithm varies among many layers."""
-    if len(spec.media) > MANY_LAYERS and not (name == "ratio" and spec.made_of("isotropic").any()):
+    if len(spec.media) > _MANY_LAYERS and not (name == "ratio" and spec.made_of("isotropic").any()):
         spec.declare(name, quantity, Distribution(CORRELATED, {"median": priors.rounded(median), "sigma": sigma}))
     else:
         spec.declare(name, quantity, priors.log_normal(median, sigma))
@@ -84,9 +84,9 @@ def _declare_ellipse(spec: "LayeredSpec", quantities: dict[str, Quantity], typic
         if name not in free:
             spec.derive(name, quantity)
         elif name == "ratio":
-            _declare_profile(spec, name, quantity, 1.0, RATIO_SIGMA, 0.04)
+            _declare_profile(spec, name, quantity, 1.0, _RATIO_SIGMA, 0.04)
         else:
-            _declare_profile(spec, name, quantity, typical, VELOCITY_SIGMA, 0.15)
+            _declare_profile(spec, name, quantity, typical, _VELOCITY_SIGMA, 0.15)
     isotropic = spec.made_of("isotropic")
     _hold(spec, "ratio", isotropic, 1.0)
     if "ratio" not in free and isotropic.any():
@@ -108,10 +108,10 @@ def _declare_tilted_ellipse(spec: "LayeredSpec", typical: float) -> None:
     for name, quantity in (_TILTED | {"tilt": tilt}).items():
         spec.derive(name, quantity)
     mean = Quantity("geometric mean of the two velocities", "km/s", "layer", above=0, nuisance=True)
-    _declare_profile(spec, "v_mean", mean, typical, VELOCITY_SIGMA, 0.15)
+    _declare_profile(spec, "v_mean", mean, typical, _VELOCITY_SIGMA, 0.15)
     for name, wave, held in (("upright", "cos", ("isotropic",)), ("diagonal", "sin", UPRIGHT)):
         part = Quantity(f"log(ratio) {wave}(2 tilt)", "1", "layer", nuisance=True)
-        spec.declare(f"ellipticity_{name}", part, Distribution("Normal", {"mu": 0.0, "sigma": RATIO_SIGMA}))
+        spec.declare(f"ellipticity_{name}", part, Distribution("Normal", {"mu": 0.0, "sigma": _RATIO_SIGMA}))
         _hold(spec, f"ellipticity_{name}", spec.made_of(*held), 0.0)
 
 
@@ -121,7 +121,7 @@ def _declare_ti(spec: "LayeredSpec", typical: float) -> None:
         kept = {name: prior for name, prior in spec.file.priors.items() if name not in ("vp0", "epsilon", "delta")}
         spec.file = spec.file.model_copy(update={"priors": kept})
         spec.notes.append("SH waves know nothing of vp0, epsilon and delta, so these are left out.")
-        spec.declare("vs0", _VS0, priors.log_normal(typical, VELOCITY_SIGMA))
+        spec.declare("vs0", _VS0, priors.log_normal(typical, _VELOCITY_SIGMA))
         spec.declare("gamma", Quantity("Thomsen's gamma", "1", "layer", above=-0.5), priors.log_normal(0.1, 0.4, -0.5))
     else:
         compressional = spec.apparent_velocity("P")
@@ -129,9 +129,9 @@ def _declare_ti(spec: "LayeredSpec", typical: float) -> None:
         declare_thomsen(spec, vp, spec.modes, "layer")
         if not (compressional.size or spec.given("vp0")):  # the velocity that the data hold carries the prior
             del spec.priors["vp0"]
-            spec.declare("vs0", _VS0, priors.log_normal(typical, VELOCITY_SIGMA))
+            spec.declare("vs0", _VS0, priors.log_normal(typical, _VELOCITY_SIGMA))
             spec.declare("vs0_fraction", _VS0_FRACTION, Distribution("Beta", {"alpha": 2.0, "beta": 3.0}))
-        elif len(spec.media) > MANY_LAYERS or priors.is_correlated(spec.priors["vp0"]):
+        elif len(spec.media) > _MANY_LAYERS or priors.is_correlated(spec.priors["vp0"]):
             _declare_profile(spec, "vp0", spec.quantities["vp0"], spec.shown(vp, "km/s"), 0.5, 0.15)
         _hold(spec, "epsilon", isotropic, 0.0)
         _hold(spec, "delta", isotropic, 0.0)
@@ -198,5 +198,5 @@ def declare_lateral(spec: "LayeredSpec") -> None:
             raise spec.error("all sensors lie on one vertical", remedy, "earth.lateral_order")
         letters = name.split("_")[1]
         units = "1/km" + f"^{len(letters)}" * (len(letters) > 1)
-        prior = Distribution("Normal", {"mu": 0.0, "sigma": priors.rounded(LATERAL_SIGMA / reach ** len(letters))})
+        prior = Distribution("Normal", {"mu": 0.0, "sigma": priors.rounded(_LATERAL_SIGMA / reach ** len(letters))})
         spec.declare(name, Quantity(f"relative change of velocity with {' '.join(letters)}", units, "layer"), prior)

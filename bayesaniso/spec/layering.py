@@ -11,7 +11,7 @@ from bayesaniso.errors import InputError
 from bayesaniso.spec.base import Spec
 from bayesaniso.spec.sections import Count, Number, Positive, Section
 
-MAX_LAYERS = 2_000
+_MAX_LAYERS = 2_000
 _MOST_DEFAULT_LAYERS = 30
 
 
@@ -67,8 +67,8 @@ def _evenly_spaced(spec: Spec, layering: Layering) -> NDArray[np.float64]:
 
 
 def _check_count(spec: Spec, layers: float, key: str) -> None:
-    if layers > MAX_LAYERS:
-        raise spec.error(f"{layers:,.0f} layers exceed the limit of {MAX_LAYERS:,}", "Use thicker layers", key)
+    if layers > _MAX_LAYERS:
+        raise spec.error(f"{layers:,.0f} layers exceed the limit of {_MAX_LAYERS:,}", "Use thicker layers", key)
 
 
 def _from_sensors(spec: Spec) -> Layering:

@@ -12,8 +12,8 @@ from bayesaniso.spec.base import Spec
 
 Array = NDArray[np.float64]
 
-SEISMIC = (0.06, 8.6)  # km/s, from shear waves in soft soil to P in the upper mantle
-RADAR = (25_000, 305_000)  # km/s, from water to air
+_SEISMIC = (0.06, 8.6)  # km/s, from shear waves in soft soil to P in the upper mantle
+_RADAR = (25_000, 305_000)  # km/s, from water to air
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def check_picks(spec: Spec, picks: Picks) -> None:
 def check_plausible(spec: Spec, velocities: Array) -> None:
     """Warn where apparent velocities (km/s) suggest a slip in the units."""
     typical = np.median(velocities)
-    if not (SEISMIC[0] <= typical <= SEISMIC[1] or RADAR[0] <= typical <= RADAR[1]):
+    if not (_SEISMIC[0] <= typical <= _SEISMIC[1] or _RADAR[0] <= typical <= _RADAR[1]):
         spec.warnings.append(
             f"The median apparent velocity is {spec.span([typical], 'km/s')}, which suits neither seismic waves nor "
             f"radar. {_unit_hint(typical)} Check the units in the table's header and under [units]."
@@ -115,4 +115,4 @@ def _unit_hint(velocity: float) -> str:
         1e-3: "Are the times seconds given as milliseconds, or the lengths metres given as kilometres?",
         1e3: "Are the times milliseconds given as seconds, or the lengths kilometres given as metres?",
     }
-    return next((hint for slip, hint in slips.items() if 0.2 <= velocity * slip <= SEISMIC[1]), "Is a unit wrong?")
+    return next((hint for slip, hint in slips.items() if 0.2 <= velocity * slip <= _SEISMIC[1]), "Is a unit wrong?")

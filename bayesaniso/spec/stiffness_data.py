@@ -26,7 +26,7 @@ def wave_survey(frame: pd.DataFrame, *, relative: bool) -> WaveSurvey:
     """A table of waves or slownesses. Errors that it lacks are `relative` to each kind of wave, or else alike."""
     sigma = frame.reindex(columns=["sigma_p"] * 3 if "sigma_p" in frame else [f"sigma_{p}" for p in SLOWNESS])
     angle = frame["sigma_a"].to_numpy(float) if "sigma_a" in frame else np.full(len(frame), GUESSED_ANGLE)
-    shot = frame.groupby(shot_columns(frame), sort=False).ngroup() if "shot" in frame else np.arange(len(frame))
+    shot = frame.groupby(_shot_columns(frame), sort=False).ngroup() if "shot" in frame else np.arange(len(frame))
     survey = WaveSurvey(
         frame[SLOWNESS].to_numpy(float),
         unit_vectors(frame, POLARIZATION),
@@ -41,7 +41,7 @@ def wave_survey(frame: pd.DataFrame, *, relative: bool) -> WaveSurvey:
     return survey
 
 
-def shot_columns(frame: pd.DataFrame) -> list[str]:
+def _shot_columns(frame: pd.DataFrame) -> list[str]:
     return [name for name in ("shot", "depth") if name in frame]
 
 

@@ -20,8 +20,8 @@ from bayesaniso.studies.batch import Batch, Task, digest
 from bayesaniso.studies.synthetic import as_surveyed
 from bayesaniso.studies.trials import Trials
 
-LEVELS = (0.5, 0.9)
-MOST_RUNS = 100_000
+_LEVELS = (0.5, 0.9)
+_MOST_RUNS = 100_000
 _FALSE_ALARM = 0.01  # the chance that a correct model fails, at most: half by its coverage, half by its ranks
 _MOST_TROUBLE = 0.05  # the share of runs that may fail or not converge
 
@@ -51,8 +51,8 @@ def calibrate(
         checkpoint: A folder that keeps each run as it ends. The same call then goes on where it stopped.
         quiet: Show no progress.
     """
-    if not 1 <= runs <= MOST_RUNS:
-        raise InputError(f"{runs:,} runs cannot be made", f"Ask for 1 to {MOST_RUNS:,}; 100 show gross faults")
+    if not 1 <= runs <= _MOST_RUNS:
+        raise InputError(f"{runs:,} runs cannot be made", f"Ask for 1 to {_MOST_RUNS:,}; 100 show gross faults")
     batch, options = Batch(workers, scheduler, checkpoint, quiet), {"draws": draws, "chains": chains}
     seed = problem._spec.file.sampler.updated(seed=seed, **options).seed
     from_priors = from_priors or not problem._spec.file.truth
@@ -131,8 +131,8 @@ def _checks(scores: pd.DataFrame) -> pd.DataFrame:
         for method, group in both.groupby("method"):
             ranks, count = group["rank"].to_numpy(), len(group)
             uneven = stats.ks_1samp(ranks, stats.uniform.cdf).pvalue < chance
-            for level in LEVELS:
-                low, high = np.array(stats.binom.interval(1 - chance / len(LEVELS), count, level)) / count
+            for level in _LEVELS:
+                low, high = np.array(stats.binom.interval(1 - chance / len(_LEVELS), count, level)) / count
                 held = np.mean(abs(ranks - 0.5) <= level / 2)
                 row = {"coverage": held, "runs": count, "low": low, "high": high, "uneven": uneven}
                 row |= {"fails": uneven or not low <= held <= high, "variable": group["variable"].iloc[0]}

@@ -31,13 +31,14 @@ def compare(runs: Mapping[str, Result | str | Path] | Iterable[str | Path]) -> "
     if len(named) < 2:
         raise InputError("a comparison needs at least two runs", "Name two or more run folders")
     trees, units = {}, {}
-    reference: tuple[str, xr.DataTree] | None = None
+    first_name = next(iter(named))
     for name, run in named.items():
         tree = (run if isinstance(run, Result) else open_result(run)).tree
         if "log_likelihood" not in tree.children:
             cause = "it has too many rows for each one's likelihood to have been kept"
             raise InputError(cause, "Fit every model to the same subset of the rows, and compare those", name)
-        first_name, first = reference = reference or (name, tree)
+        if name == first_name:
+            first = tree
         order = _order_like(tree, first, f"{first_name} and {name}")
         units[name] = pointwise_loo(tree).iloc[order].reset_index(drop=True)
         trees[name] = _for_display(tree, first)
@@ -73,10 +74,8 @@ def _order_like(tree: xr.DataTree, first: xr.DataTree, names: str) -> np.ndarray
         raise InputError(cause, "Compare models of one problem", names)
     if own.dims[-1] == "row":
         return our_order[np.argsort(their_order)]
-    (ours, our_order), (theirs, their_order) = (
-        _sorted(pd.DataFrame(t["observed_data"].data_vars[own.name].values.reshape(own.shape[-1], -1)))
-        for t in (tree, first)
-    )
+    observed = (t["observed_data"].data_vars[own.name].values.reshape(own.shape[-1], -1) for t in (tree, first))
+    (ours, our_order), (theirs, their_order) = (_sorted(pd.DataFrame(values)) for values in observed)
     if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=1e-9, atol=1e-13):
         raise InputError("their rows are grouped differently", _SAME_DATA, names)
     return our_order[np.argsort(their_order)]

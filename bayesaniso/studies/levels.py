@@ -27,7 +27,7 @@ from bayesaniso.spec.sections import ModelFile
 from bayesaniso.studies.base import Study
 from bayesaniso.studies.batch import Batch
 
-MOST_LEVELS = 5000
+_MOST_LEVELS = 5000
 
 
 def fit_by(
@@ -88,9 +88,9 @@ def _values(table: Table, column: str) -> pd.Series:
         raise InputError(f"{quoted(column)} is blank", remedy, table.name, f"line {values.index[blank][0]}")
     if column in table.units:  # twelve digits undo the rounding of a change of unit
         values = (values / factor(table.units[column], QUANTITY[column])).map(lambda x: float(f"{x:.12g}") + 0.0)
-    if (count := values.nunique()) > MOST_LEVELS or 1 < count == len(values):
+    if (count := values.nunique()) > _MOST_LEVELS or 1 < count == len(values):
         cause = f"{quoted(column)} has {count:,} values in {len(values):,} rows"
-        raise InputError(cause, f"Name a column that groups the rows, into at most {MOST_LEVELS:,} levels", table.name)
+        raise InputError(cause, f"Name a column that groups the rows, into at most {_MOST_LEVELS:,} levels", table.name)
     return values
 
 

@@ -88,11 +88,8 @@ def tension(draws: Array, prior: Array, period: float, least_gap: float = _LEAST
         return 0.0
     # Beyond its last draws, each tail goes on as it began.
     below, above = ((scores[i] - scores[j]) / max(knots[i] - knots[j], 1e-300) for i, j in ((5, 0), (-1, -6)))
-    z = (
-        np.interp(draws, knots, scores)
-        + below * np.minimum(draws - knots[0], 0)
-        + above * np.maximum(draws - knots[-1], 0)
-    )
+    z = np.interp(draws, knots, scores)
+    z += below * np.minimum(draws - knots[0], 0) + above * np.maximum(draws - knots[-1], 0)
     return float(abs(z.mean()) / np.sqrt(max(1 - z.var(), least_gap**2)))
 
 

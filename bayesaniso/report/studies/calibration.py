@@ -115,9 +115,8 @@ def ranks(scores: pd.DataFrame) -> Figure:
     figure, axes = grid(len(groups), 5, 1.7, sharex=True)
     for axis, (variable, both) in zip(axes, groups, strict=True):
         runs = both.groupby(["parameter", "method"]).size().max()
-        axis.axhspan(
-            *np.array(stats.binom.interval(0.99, runs, 1 / _BINS)) * _BINS / runs, color=GREY, alpha=0.18, lw=0
-        )
+        band = np.array(stats.binom.interval(0.99, runs, 1 / _BINS)) * _BINS / runs
+        axis.axhspan(*band, color=GREY, alpha=0.18, lw=0)
         for method, rows in both.groupby("method"):
             colour, _, name = _METHODS[str(method)]
             axis.stairs(*np.histogram(rows["rank"], _BINS, (0, 1), density=True), color=colour, lw=1.5, label=name)

@@ -23,7 +23,8 @@ _SMALL, _PROBABLE, _DECISIVE = 4.0, 2.0, 3.0
 
 def findings(table: pd.DataFrame, trees: Mapping[str, xr.DataTree]) -> list[Finding]:
     found = [_ranking(table), _reliability(table)]
-    if (fit := verdict.fit(best := trees[table.index[0]], summary(best))).tone in ("caution", "bad"):
+    best = trees[table.index[0]]
+    if (fit := verdict.fit(best, summary(best))).tone in ("caution", "bad"):
         found.append(Finding("Does the best one fit?", fit.answer, "caution"))
     return found
 
@@ -96,7 +97,6 @@ def _by_depth(tree: xr.DataTree) -> pd.DataFrame:
         for variable in tree["posterior"].data_vars.values():
             if "layer" in variable.dims:
                 spans = [f"{top or 'top'} to {base or 'base'}" for top, base in pairwise(edges)]
-                names |= dict(
-                    zip(element_names(variable), element_names(variable.assign_coords(layer=spans)), strict=True)
-                )
+                by_depth = element_names(variable.assign_coords(layer=spans))
+                names.update(zip(element_names(variable), by_depth, strict=True))
     return summary(tree).rename(index=names)
