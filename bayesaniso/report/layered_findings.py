@@ -165,8 +165,9 @@ def _cusps(tree: xr.DataTree, rocks: dict[str, Array]) -> Finding:
         further = few | {"epsilon": few["delta"] + 1.1 * (few["epsilon"] - few["delta"])}
         if near := [k for k in crossed_layers(tree) if has_cusps(further, k).mean() > 0.05]:
             answer = (
-                f"It may, in {layers_named(near)}. Cusps are traced only in flat VTI layers; here an earth with one gets no "
-                "mass, and the posterior is close to that limit. Do not trust it there: fit again without the SV picks."
+                f"It may, in {layers_named(near)}. Cusps are traced only in flat VTI layers; here an earth with one "
+                "gets no mass, and the posterior is close to that limit. Do not trust it there: fit again without the "
+                "SV picks."
             )
             return Finding(question, answer, "bad")
         answer = "No. This model excludes them, and the posterior stays well clear of that limit."
