@@ -173,7 +173,7 @@ def residuals(tree: xr.DataTree) -> Figure:
     pairs = pd.Series(misfit).groupby([source, receiver]).mean()
     limit, size = np.quantile(abs(pairs), 0.99), np.clip(220 / max(map(len, pairs.index.levels)), 1, 9) ** 2
     x, y = (pairs.index.get_level_values(level) for level in (0, 1))
-    cells = by_pair.scatter(x, y, size, pairs, "s", cmap="RdBu_r", vmin=-limit, vmax=limit, linewidths=0)
+    cells = by_pair.scatter(x, y, size, pairs, marker="s", cmap="RdBu_r", vmin=-limit, vmax=limit, linewidths=0)
     by_pair.set(xlabel=source_text, ylabel=receiver_text, facecolor="#e9e9e9")
     by_pair.invert_yaxis()
     figure.colorbar(cells, label=text)
