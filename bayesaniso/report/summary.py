@@ -1,14 +1,21 @@
 """The table of a posterior, and what it says decides each parameter."""
 
+import hashlib
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesaniso.report.reading import draws_of, element_names, in_turn, shown, unit_of
+from bayesaniso.elasticity.circular import in_turn, short_way
+from bayesaniso.report.reading import draws_of, element_names, shown, unit_of
 
 COLUMNS = ["unit", "mean", "sd", "q05", "q50", "q95", "ess_bulk", "ess_tail", "r_hat"]
 COLUMNS += ["shrinkage", "svd_sd", "prior_share"]
-BY_DATA, BY_PRIOR = 0.25, 0.6  # of the prior's share
+_BY_DATA, _BY_PRIOR = 0.25, 0.6  # of the prior's share
+
+_SOURCES = ("posterior", "prior", "convergence", "linearised")  # the groups that a summary is made from
+_MOST_KEPT = 8
+_kept: dict[bytes, pd.DataFrame] = {}  # the latest summaries, since most figures and findings of a report ask for one
 
 
 def summary(tree: xr.DataTree) -> pd.DataFrame:
@@ -17,12 +24,35 @@ def summary(tree: xr.DataTree) -> pd.DataFrame:
     Beside the public COLUMNS it holds `variable`, `role`, the `best` fit, and what the parameter is `set_by`: fixed,
     data, both or prior.
     """
+    key = _fingerprint(tree)
+    if (table := _kept.get(key)) is None:
+        table = _kept[key] = _summary(tree)
+        for old in list(_kept)[:-_MOST_KEPT]:
+            _kept.pop(old, None)
+    return table.copy()
+
+
+def _fingerprint(tree: xr.DataTree) -> bytes:
+    """By contents, since a user may change a tree in place."""
+    digest = hashlib.sha256(tree.attrs["model"].encode())
+    for group in _SOURCES:
+        for name, variable in tree[group].variables.items():
+            values = variable.values
+            digest.update(repr((group, name, variable.dims, values.shape, variable.attrs)).encode())
+            if values.dtype.kind == "O":  # its bytes would be addresses
+                values = values.astype(str)
+            digest.update(np.ascontiguousarray(values).data)
+    return digest.digest()
+
+
+def _summary(tree: xr.DataTree) -> pd.DataFrame:
     table = pd.concat([_rows(tree, str(name)) for name in tree["posterior"].data_vars]).rename_axis("parameter")
-    share = table["prior_share"]
-    table["set_by"] = np.select(
-        [table["sd"] == 0, share < BY_DATA, share < BY_PRIOR], ["fixed", "data", "both"], "prior"
-    )
-    return table
+    return table.assign(set_by=np.where(table["sd"] == 0, "fixed", set_by(table["prior_share"])))
+
+
+def set_by(prior_share: pd.Series) -> np.ndarray:
+    """What decides each value: the data, both, or the prior."""
+    return np.select([prior_share < _BY_DATA, prior_share < _BY_PRIOR], ["data", "both"], "prior")
 
 
 def _rows(tree: xr.DataTree, name: str) -> pd.DataFrame:
@@ -34,9 +64,8 @@ def _rows(tree: xr.DataTree, name: str) -> pd.DataFrame:
     rows |= {"mean": np.where(moves, draws.mean(0), draws[0]), "sd": np.where(moves, draws.std(0), 0)}
     for group in ("convergence", "linearised"):
         found = tree[group][name]
-        rows |= {
-            str(statistic): np.ravel(values) for statistic, values in zip(found["statistic"].values, found, strict=True)
-        }
+        for statistic, values in zip(found["statistic"].values, found.values, strict=True):
+            rows[str(statistic)] = np.ravel(values)
     rows["best"], rows["svd_sd"] = shown(tree, rows["best"], units), shown(tree, rows["svd_sd"], units)
     with np.errstate(divide="ignore", invalid="ignore"):
         # Widths between quantiles, since the variance of a heavy-tailed prior would flatter the data.
@@ -45,10 +74,9 @@ def _rows(tree: xr.DataTree, name: str) -> pd.DataFrame:
     rows["prior_share"] = np.where(moves, np.clip(np.fmax(rows["prior_share"], remaining), 0, 1), np.nan)
     rows["svd_sd"] = np.where(moves, rows["svd_sd"], np.nan)
     if period:
-        rows["best"] = rows["mean"] + (rows["best"] - rows["mean"] + period / 2) % period - period / 2
-        rows |= {
-            key: in_turn(rows[key], period, variable.attrs["lowest"]) for key in ("mean", "q05", "q50", "q95", "best")
-        }
+        for key in ("mean", "q05", "q50", "q95"):
+            rows[key] = in_turn(rows[key], period, variable.attrs["lowest"])
+        rows["best"] = rows["mean"] + short_way(rows["best"] - rows["mean"], period)
     labels = {"unit": unit_of(tree, units)[0], "variable": name, "role": variable.attrs["role"]}
     return pd.DataFrame(rows | labels, element_names(variable))
 

@@ -7,13 +7,15 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from bayesaniso.elasticity.circular import unwrapped
 from bayesaniso.elasticity.tensors import direction
 from bayesaniso.elasticity.tti import tti_velocity
 from bayesaniso.report.axes import angles, clusters, cone, described, mean_axis
 from bayesaniso.report.reading import Array, axis_label, shown, table_of
+from bayesaniso.report.significance import SURE, WEAK, chance_of_no_contrast
 from bayesaniso.report.style import BLUE, COLOURS, GREY, panels
 from bayesaniso.report.summary import estimate
-from bayesaniso.report.verdict import Finding, chance_of_zero, patterns
+from bayesaniso.report.verdict import Finding, patterns
 
 TITLE = "Tilted TI from slownesses"
 _MODES = dict(zip(("P", "SV", "SH"), COLOURS, strict=False))
@@ -29,52 +31,45 @@ def findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
     groups = {"polar angle": polar // 10, "azimuth": (azimuth + 15) % 360 // 30, "mode": table_of(tree)["mode"]}
     advice = "The rock may have a lower symmetry, or the overburden may vary laterally."
     anisotropy = _anisotropy(tree, table)
-    found = [
-        anisotropy,
-        _axis(tree, table, anisotropy.answer.startswith(("Yes", "This model"))),
-        patterns(tree, groups, advice),
-    ]
+    found = [anisotropy, _axis(tree, table, anisotropy.answer.startswith(("Yes", "This model")))]
     if set(groups["mode"]) == {"P"} and table.loc["vs0", "sd"] > 0:
         answer = "P waves hardly feel vs0, so the data do not determine it, and it is marginalised. "
         if table.loc["vs0", "prior_share"] < 0.1:
             answer = "P waves feel vs0 only faintly, so what they say of it hangs on the rock being exactly TI. "
-        found.insert(
-            2, Finding("And vs0?", answer + "It also enters c13, c44, c55, c12 and c66. Add SV rows to measure it.")
-        )
-    return found
+        answer += "It also enters c13, c44, c55, c12 and c66. Add SV rows to measure it."
+        found.append(Finding("And vs0?", answer))
+    return [*found, patterns(tree, groups, advice)]
 
 
 def slowness_surface(tree: xr.DataTree) -> Figure:
     """The measured slownesses and the posterior's surface, with its 90 % band. Left: in the vertical plane of the
     axis, with the rows within 15° of that plane. Right: each row's phase velocity against its angle from the axis."""
     figure, (section, folded) = panels(1, 2, height=4.2)
-    table, axis, normals = table_of(tree), mean_axis(_axes(tree)[clusters(_axes(tree))[0]]), _normals(tree)
+    table, normals = table_of(tree), _normals(tree)
+    heaviest = clusters(_axes(tree))[0]  # about the axis only this group is drawn, since rivals differ there
+    axis = mean_axis(_axes(tree)[heaviest])
     slowness, bearing = table[["p1", "p2", "p3"]].to_numpy(), np.arctan2(axis[1], axis[0])
     along = np.array([np.cos(bearing), np.sin(bearing), 0])
     off_plane = abs(normals @ np.cross(along, [0, 0, 1]))
     near = off_plane <= max(np.sin(np.radians(15)), np.quantile(off_plane, 0.05))
-    turn, from_axis = (
-        np.linspace(-np.pi, np.pi, 181) * (1 if normals[:, 2].min() < -0.1 else 0.5),
-        np.linspace(0, 90, 46),
-    )
+    turn = np.linspace(-np.pi, np.pi, 181) * (1 if normals[:, 2].min() < -0.1 else 0.5)
+    from_axis = np.linspace(0, 90, 46)
     for mode, rows in table.groupby("mode").indices.items():
         colour, seen = _MODES[str(mode)], np.intersect1d(rows, np.flatnonzero(near))
-        low, middle, high = shown(tree, 1 / _band(tree, direction(turn, bearing), str(mode), tilted=True), "s/km")
+        band = _band(_velocities(tree, direction(turn, bearing), str(mode), tilted=True))
+        low, middle, high = shown(tree, 1 / band, "s/km")
         outline = [np.r_[low * f(turn), (high * f(turn))[::-1]] for f in (np.sin, np.cos)]
         section.fill(*outline, color=colour, alpha=0.25, lw=0)
         section.plot(middle * np.sin(turn), middle * np.cos(turn), color=colour, lw=1, label=mode)
-        section.plot(
-            *shown(tree, np.array([slowness[seen] @ along, slowness[seen, 2]]), "s/km"), ".", ms=4, color=colour
-        )
-        low, middle, high = shown(
-            tree, _band(tree, direction(np.radians(from_axis), 0), str(mode), tilted=False), "km/s"
-        )
+        points = shown(tree, np.array([slowness[seen] @ along, slowness[seen, 2]]), "s/km")
+        section.plot(*points, ".", ms=4, color=colour)
+        band = _band(_velocities(tree, direction(np.radians(from_axis), 0), str(mode), heaviest, tilted=False))
+        low, middle, high = shown(tree, band, "km/s")
         folded.fill_between(from_axis, low, high, color=colour, alpha=0.25, lw=0)
         folded.plot(from_axis, middle, color=colour, lw=1)
         angle = np.degrees(np.arccos(np.minimum(abs(normals[rows] @ axis), 1)))
-        folded.plot(
-            angle, shown(tree, 1 / np.linalg.norm(slowness[rows], axis=1), "km/s"), ".", ms=3, alpha=0.5, color=colour
-        )
+        speed = shown(tree, 1 / np.linalg.norm(slowness[rows], axis=1), "km/s")
+        folded.plot(angle, speed, ".", ms=3, alpha=0.5, color=colour)
     tip = 1.1 * shown(tree, np.linalg.norm(slowness, axis=1).max(), "s/km") * np.array([axis @ along, axis[2]])
     section.plot([0, tip[0]], [0, tip[1]], "--", color=GREY, lw=1, label="mean axis")
     section.set_aspect("equal", adjustable="datalim")
@@ -108,11 +103,9 @@ def symmetry_axis(tree: xr.DataTree) -> Figure:
     net.tick_params(axis="x", pad=8)
     figure.legend(loc="outside upper left", ncols=3, frameon=False, markerscale=3)
     tilt, azimuth = (_flat(tree, name)[groups[0]] for name in ("tilt", "azimuth"))
-    period = tree["posterior"]["azimuth"].attrs["period"]
-    centre = np.angle(np.exp(2j * np.pi * azimuth / period).mean()) * period / (2 * np.pi) % period
-    turned = (azimuth - centre + period / 2) % period - period / 2
-    beyond = np.cos(np.radians(azimuth - centre - turned)) < 0  # the other end of an axis that is nearly horizontal
-    zoom.plot(centre + turned, np.where(beyond, 180 - tilt, tilt), ".", ms=2.5, alpha=0.35, color=BLUE)
+    turned = unwrapped(azimuth, tree["posterior"]["azimuth"].attrs["period"])
+    beyond = np.cos(np.radians(azimuth - turned)) < 0  # the other end of an axis that is nearly horizontal
+    zoom.plot(turned, np.where(beyond, 180 - tilt, tilt), ".", ms=2.5, alpha=0.35, color=BLUE)
     zoom.set(xlabel="azimuth (°)", ylabel="tilt (°)")
     zoom.spines[["top", "right"]].set_visible(False)
     zoom.xaxis.set_major_formatter(lambda angle, _: f"{round(angle, 6) % 360:g}")
@@ -160,14 +153,12 @@ def _anisotropy(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
         some = normals[modes == mode]
         speeds = np.log(_velocities(tree, some[:: 1 + len(some) // 300], mode, tilted=True))
         contrast = speeds - speeds.mean(1, keepdims=True)
-        # Along the mean departure from isotropy. The data chose that direction, so the thresholds below are strict.
-        pattern = contrast @ contrast.mean(0)
-        chances.append(chance_of_zero(pattern[:, None]) if pattern.std() > 0 else 1.0)
-    if min(chances) < 1e-5:
+        chances.append(chance_of_no_contrast(contrast) if abs(contrast).max() > 1e-9 else 1.0)
+    if min(chances) < SURE:
         if len(clusters(_axes(tree))) > 1:
             values = "the velocity varies with direction, though its epsilon and delta depend on which axis is right"
         return Finding(question, f"Yes: {values}. Lateral change in the overburden can pass for anisotropy.")
-    if min(chances) < 2e-3:
+    if min(chances) < WEAK:
         return Finding(question, f"Perhaps: the evidence is weak. {values}.")
     if not (rows["shrinkage"] > 0.75).any():
         return Finding(question, f"These directions cannot tell: {values}.", "caution")
@@ -223,7 +214,5 @@ def _velocities(tree: xr.DataTree, normals: Array, mode: str, draws: Any = slice
     return tti_velocity(rock, tilt, azimuth, normals, mode)
 
 
-def _band(tree: xr.DataTree, normals: Array, mode: str, *, tilted: bool) -> Array:
-    """Quantiles of the velocity; about the axis, of the heaviest group of axes alone, since rivals differ there."""
-    draws = slice(None) if tilted else clusters(_axes(tree))[0]
-    return np.quantile(_velocities(tree, normals, mode, draws, tilted=tilted), [0.05, 0.5, 0.95], axis=0)
+def _band(velocities: Array) -> Array:
+    return np.quantile(velocities, [0.05, 0.5, 0.95], axis=0)

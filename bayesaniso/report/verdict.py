@@ -6,12 +6,15 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import chdtrc, fdtrc, ndtr
+from scipy.special import fdtrc
 
 from bayesaniso.io.text import counted, listed
 from bayesaniso.report.modes import separate_modes
-from bayesaniso.report.reading import Array, listed_in, model_of, scaled_residuals, shown, table_of, unit_of
+from bayesaniso.report.reading import listed_in, model_of, scaled_residuals, table_of
 from bayesaniso.report.summary import estimate, of_the_earth
+from bayesaniso.report.wording import named
+
+ROUGH_FIT, _POOR_FIT = 1.3, 2.5  # misfits, over the errors
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,8 @@ class Finding:
 
 
 def convergence(tree: xr.DataTree) -> Finding:
-    question, (chains, draws) = "Did it converge?", tree["sample_stats"]["diverging"].shape
+    question = "Did it converge?"
+    chains, draws = tree["sample_stats"]["diverging"].shape
     sampled = f"{counted(chains, 'chain')} of {draws:,} draws by {tree.attrs['method']}"
     if tree.attrs["converged"]:
         return Finding(question, f"Yes. {sampled} agree with each other.", "good")
@@ -41,29 +45,56 @@ def convergence(tree: xr.DataTree) -> Finding:
 
 
 def fit(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
-    question, scaled = "Does it fit?", scaled_residuals(tree)
-    wild = table_of(tree).index[(abs(scaled) > np.sqrt(2 * np.log(scaled.size)) + 1.5).reshape(len(scaled), -1).any(1)]
+    question = "Does it fit?"
+    outliers, suspect = _outliers(tree)
+    sizes = table[table["variable"].str.startswith("noise_")]
+    stated = sizes["variable"].str.startswith("noise_scale").any()
+    fixed = (sizes["sd"] == 0).all() and not sizes["variable"].isin(listed_in(tree, "frozen")).any()
+    values = " and ".join(estimate(row) for _, row in sizes.iterrows())
+    if not stated and not fixed:
+        answer = f"No errors were stated, so their size is estimated from the misfit: {values}. Is that plausible?"
+        return Finding(question, answer + outliers, "caution" if suspect else "neutral")
+    worst = sizes.iloc[int(np.argmax(sizes["q05"]))]
+    if not fixed:
+        ratio = worst["q05"]
+        answer = f"The misfit is {worst['mean']:.2f} times the stated errors, and the intervals allow for that."
+    elif stated:
+        excess = _excess(tree)
+        ratio = excess * max(worst["mean"], 1)
+        answer = f"The misfit is {worst['mean'] * excess:.2f} times the stated errors, whose size is fixed"
+        answer += "." if worst["mean"] == 1 else f" by a factor of {values}."
+    else:
+        ratio = _excess(tree)
+        answer = f"The misfit is {ratio:.2f} times the errors, whose size is fixed at {values}."
+    if ratio <= ROUGH_FIT:
+        return Finding(question, f"Yes. {answer}{outliers}", "caution" if suspect else "good")
+    answer += " Either the errors are understated or the model lacks something; if it does, the intervals mislead."
+    if ratio <= _POOR_FIT:
+        return Finding(question, f"Roughly. {answer}{outliers}", "caution")
+    return Finding(question, f"No. {answer}{outliers}", "bad")
+
+
+def _outliers(tree: xr.DataTree) -> tuple[str, bool]:
+    """A sentence on the rows far from the fit, if there are any, and whether they can sway it."""
+    scaled = scaled_residuals(tree)
+    far = abs(scaled) > np.sqrt(2 * np.log(scaled.size)) + 1.5
+    lines = list(table_of(tree).index[far.reshape(len(far), -1).any(1)])
+    if not lines:
+        return "", False
     robust = model_of(tree)["noise"]["family"] == "student-t"
-    outliers = ""
-    if len(wild):
-        advice = "Student-t noise discounts them" if robust else 'Check them, or set family = "student-t" under [noise]'
-        outliers = f" Far from the fit: {counted(len(wild), 'row')}, at line {listed(list(wild), 8)}. {advice}."
-    tone: Any = "caution" if len(wild) and not robust else "good"
-    factors = table[table["variable"].str.startswith("noise_scale")]
-    if factors.empty:
-        sizes = " and ".join(estimate(row) for _, row in table[table["variable"].str.startswith("noise_")].iterrows())
-        answer = f"No errors were stated, so their size is estimated from the misfit: {sizes}. Is that plausible?"
-        return Finding(question, answer + outliers, "neutral" if tone == "good" else tone)
-    fixed = (factors["sd"] == 0).all() and "noise_scale" not in listed_in(tree, "frozen")
-    excess = np.sqrt(np.mean(scaled[scaled != 0] ** 2)) if fixed and scaled.any() and not robust else 1.0
-    worst = factors.iloc[int(np.argmax(factors["q05"]))]
-    answer = f"The misfit is {worst['mean'] * excess:.2f} times the stated errors"
-    answer += ", whose size is fixed." if fixed else ", and the intervals allow for that."
-    if worst["q05"] * excess > 1.3:
-        answer += " Either the errors are understated or the model lacks something; if it does, the intervals mislead."
-        poor = worst["q05"] * excess > 2.5
-        return Finding(question, f"{'No' if poor else 'Roughly'}. {answer}{outliers}", "bad" if poor else "caution")
-    return Finding(question, f"Yes. {answer}{outliers}", tone)
+    advice = "Student-t noise discounts them" if robust else 'Check them, or set family = "student-t" under [noise]'
+    return f" Far from the fit: {counted(len(lines), 'row')}, at line {listed(lines, 8)}. {advice}.", not robust
+
+
+def _excess(tree: xr.DataTree) -> float:
+    """The factor on the errors that would best explain the residuals. A wave's first residual is its slowness's."""
+    scaled, noise = scaled_residuals(tree), model_of(tree)["noise"]
+    squares = scaled.reshape(len(scaled), -1)[:, 0] ** 2
+    variance = squares.mean()
+    if noise["family"] == "student-t" and variance > 0:
+        for _ in range(50):
+            variance = np.mean(squares * (noise["nu"] + 1) / (noise["nu"] + squares / variance))
+    return float(np.sqrt(variance))
 
 
 def resolution(table: pd.DataFrame) -> list[Finding]:
@@ -107,7 +138,7 @@ def against_svd(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
     narrower = ratio < 0.8
     reasons = {
         "They are unbounded for {}, which the data cannot separate from other parameters.": unbounded,
-        f"They are up to {ratio[wider].max():.2g} times wider for {{}}, where the prior holds what is loose.": (wider),
+        f"They are up to {ratio[wider].max():.2g} times wider for {{}}, where the prior holds what is loose.": wider,
         f"They are up to {1 / ratio[narrower].min():.2g} times too narrow for {{}}, because {cause}.": narrower,
         "They are too wide or off centre for {}, because these trade off with what is poorly resolved or not linear.": (
             differs & ~unbounded & ~wider & ~narrower
@@ -118,45 +149,13 @@ def against_svd(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
     return Finding(question, answer, "caution" if narrower.any() else "neutral")
 
 
-def named(table: pd.DataFrame, rows: pd.DataFrame) -> str:
-    """Some rows of a summary in words, such as `ratio and v_vertical[1-3, 7]`."""
-    parts = []
-    for name, group in rows.groupby("variable", sort=False):
-        share = len(group) / ((table["variable"] == name) & (table["set_by"] != "fixed")).sum()
-        labels = [label[len(name) + 1 : -1] for label in group.index]
-        some = f"{min(max(share, 0.01), 0.99):.0%} of {name}" if ", " in labels[0] else f"{name}[{runs(labels)}]"
-        parts.append(str(name) if share == 1 else some)
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
-
-
-def runs(labels: list) -> str:
-    """Labels in short, with consecutive numbers joined: 1-3, 7."""
-    if not all(str(label).isdigit() for label in labels):
-        return listed(labels, 21)
-    numbers = np.array(labels, int)
-    spans = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
-    return listed([f"{span[0]}-{span[-1]}" if span.size > 1 else span[0] for span in spans], 8)
-
-
-def chance_of_zero(draws: Array) -> float:
-    """The posterior mass that lies further out than zero does, for the values of `draws` (sample, value) jointly.
-
-    It is the least of three tail areas (all values at once, their mean, the most extreme one), each allowing for the
-    number of looks taken.
-    """
-    mean, count = draws.mean(0), draws.shape[1]
-    tails = [2 * count * ndtr(-np.max(abs(mean) / draws.std(0))), 2 * ndtr(-abs(mean.mean()) / draws.mean(1).std())]
-    if len(draws) > 20 * count:
-        tails.append(chdtrc(count, mean @ np.linalg.pinv(np.atleast_2d(np.cov(draws.T))) @ mean))
-    return float(min(1, len(tails) * min(tails)))
-
-
 def patterns(tree: xr.DataTree, groupings: dict[str, Any], advice: str) -> Finding:
     """Whether the residuals' means differ among the groups of any grouping by more than noise would make them."""
     scaled, found = np.clip(scaled_residuals(tree), -4, 4), []
     for name, labels in groupings.items():
         index = pd.factorize(np.asarray(labels))[0]
-        between, within, total = index.max(), scaled.size - index.max() - 1, np.sum((scaled - scaled.mean()) ** 2)
+        between, within = index.max(), scaled.size - index.max() - 1  # degrees of freedom
+        total = np.sum((scaled - scaled.mean()) ** 2)
         left = np.sum((scaled - (np.bincount(index, scaled) / np.bincount(index))[index]) ** 2)
         if between and within and left > 0 and fdtrc(between, within, (total / left - 1) * within / between) < 1e-4:
             found.append(f"{name} ({1 - left / total:.0%} of their variance)")
@@ -164,8 +163,3 @@ def patterns(tree: xr.DataTree, groupings: dict[str, Any], advice: str) -> Findi
         return Finding("Are the residuals random?", f"They show no pattern by {' or '.join(groupings)}.", "good")
     answer = f"No. They vary systematically with {' and '.join(found)}. The intervals assume independent errors, "
     return Finding("Are the residuals random?", f"{answer}so they are probably too narrow. {advice}", "caution")
-
-
-def in_words(tree: xr.DataTree, value: float, units: str) -> str:
-    """A value stored in `units`, as text in the user's unit."""
-    return f"{float(f'{shown(tree, value, units):.4g}'):g} {unit_of(tree, units)[0]}"

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from bayesaniso.elasticity.circular import circular_mean, short_way
 from bayesaniso.io.display import label
 from bayesaniso.io.text import counted, listed
 from bayesaniso.report import verdict
@@ -19,6 +20,7 @@ from bayesaniso.report.studies.intervals import grid, leading
 from bayesaniso.report.style import BLUE, GREY, ORANGE, literal
 from bayesaniso.report.summary import estimate, of_the_earth
 from bayesaniso.report.verdict import Finding
+from bayesaniso.report.wording import named
 
 _MOST_TRACKS = 32
 
@@ -57,7 +59,7 @@ def findings(
     earth = of_the_earth(table)
     if (unseen := earth[earth["set_by"] == "prior"]).size:
         rows, every = (rows.droplevel("level").pipe(lambda t: t[~t.index.duplicated()]) for rows in (unseen, earth))
-        answer = f"At some or all levels, the data do not determine {verdict.named(every, rows)}."
+        answer = f"At some or all levels, the data do not determine {named(every, rows)}."
         found.append(Finding("What is only the prior?", answer, "caution"))
     warned: dict[str, list] = {}
     for value, tree in trees.items():
@@ -112,7 +114,7 @@ def _joined_up(rows: pd.DataFrame) -> tuple[np.ndarray, ...]:
     middle, low, high, period = (rows[column].to_numpy() for column in ("q50", "q05", "q95", "period"))
     if not period.all():
         return middle, low, high
-    centre = np.angle(np.exp(2j * np.pi * middle / period).mean()) * period / (2 * np.pi)
+    centre = circular_mean(middle, period)
     centre += period * np.round(np.median(middle - centre) / period)
-    moved = centre + (middle - centre + period / 2) % period - period / 2
+    moved = centre + short_way(middle - centre, period)
     return moved, moved - (middle - low) % period, moved + (high - middle) % period
