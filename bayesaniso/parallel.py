@@ -4,6 +4,7 @@ Threads would wait for the interpreter lock, and fresh processes would each impo
 inherits both in milliseconds. The work must change nothing but its result, which then does not depend on the cores.
 """
 
+import gc
 import io
 import mmap
 import os
@@ -143,6 +144,7 @@ def _serve(work: Callable, items: Sequence, tickets: int, outbox: Connection, in
     global _forked_from
     try:
         _forked_from = os.getppid()
+        gc.freeze()  # a collection would touch, and so copy, every page of the parent
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         sys.stdout = sys.stderr = io.StringIO()  # another thread may have held their locks at the fork
         for inbox in inboxes:

@@ -35,12 +35,9 @@ class Result:
 
     def verdict(self) -> dict[str, str]:
         """The report's questions, and its answers in plain words."""
-        from bayesaniso.report.page import findings_of
+        from bayesaniso.report.page import answers_in, findings_of
 
-        answers: dict[str, str] = {}
-        for finding in findings_of(self.tree):
-            answers[finding.question] = f"{answers.get(finding.question, '')} {finding.answer}".strip()
-        return answers
+        return answers_in(findings_of(self.tree))
 
     @property
     def figures(self) -> list[str]:

@@ -1,5 +1,6 @@
 """The command line: arguments in, messages out. Commands import what they need when they run, so that help is quick."""
 
+import atexit
 import gc
 import os
 import sys
@@ -40,6 +41,9 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the chains use the cores
+    if arguments is None:  # the process is ours, and the collector would spend a second on what PyMC's import creates
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
     try:
         app(arguments, prog_name="bayesaniso")

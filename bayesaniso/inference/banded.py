@@ -16,10 +16,8 @@ class Bordered:
         self._rank = np.argsort(self.order)
         rows, columns, _ = entries = self._lower(matrix)
         width = np.max((rows - columns)[rows < self.inner], initial=0)
-        self.band, self.border = (
-            np.zeros((width + 1, self.inner), order="F"),
-            np.zeros((places.size - self.inner, places.size)),
-        )
+        self.band = np.zeros((width + 1, self.inner), order="F")
+        self.border = np.zeros((places.size - self.inner, places.size))
         self._add(entries, self.band, self.border)
 
     def factor(self, scale: float, extra: sparse.sparray) -> "Factor":

@@ -95,14 +95,19 @@ class Atlas:
         total, shares = _shares(np.array(values))
         return total, shares @ np.array(gradients)
 
-    def place(self, u: Array, rng: np.random.Generator) -> Array:
-        """The point x that a draw u stands for."""
-        k = 0
-        if len(self.charts) > 1:
-            shares = _shares(np.array([self._part(k, u)[0] for k in range(len(self.charts))]))[1]
-            k = int(rng.choice(shares.size, p=shares))
-        y, shear = self.charts[k].point(u)[0], self.shears[k]
-        return shear(y) if shear else y
+    def place(self, draws: Array, rng: np.random.Generator) -> Array:
+        """The points x that some draws of u stand for."""
+
+        def point(draw: Array) -> Array:
+            u, chance, k = draw[:-1], draw[-1], 0
+            if len(self.charts) > 1:
+                shares = _shares(np.array([self._part(k, u)[0] for k in range(len(self.charts))]))[1]
+                k = int(np.searchsorted(np.cumsum(shares[:-1]), chance, "right"))
+            y, shear = self.charts[k].point(u)[0], self.shears[k]
+            return shear(y) if shear else y
+
+        points = parallel.many(point, np.column_stack([draws, rng.random(len(draws))]))
+        return np.reshape(points, (len(draws), self.density.size))
 
     def _part(self, k: int, u: Array) -> tuple[float, Array]:
         (y, factor, log_jacobian), shear = self.charts[k].point(u), self.shears[k]

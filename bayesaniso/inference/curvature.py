@@ -4,6 +4,7 @@ Matrices span the coordinates that are not scales, each measured in prior widths
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,8 @@ from scipy.optimize import minimize
 
 from bayesaniso import parallel
 from bayesaniso.inference.density import Array, Density
+
+_NUDGE = 1e-4  # prior widths, for the gradient of the evidence
 
 
 def jacobian(function: Callable[[Array], Array], x: Array, steps: Array, columns: NDArray, *, central: bool) -> Array:
@@ -52,9 +55,20 @@ def best_shift(evidence: Callable[[Array], float], count: int) -> Array:
     """The shift of so many scales, in prior widths, that maximises a linearisation's evidence within its reach."""
     if (start := np.zeros(count)).size == 0:
         return start
-    level, options = evidence(start), {"eps": 1e-4, "ftol": 1e-4, "gtol": 0.05, "maxiter": 30}
+    level, losses = evidence(start), []
+
+    def loss(shift: Array) -> tuple[float, Array]:
+        here, *ahead = parallel.many(evidence, shift + _NUDGE * np.eye(count + 1, count, -1))
+        return level - here, (here - np.array(ahead)) / _NUDGE
+
+    def watch(intermediate_result: Any) -> None:
+        losses.append(intermediate_result.fun)
+        if len(losses) > 3 and losses[-4] - losses[-1] < 0.1:  # far less than the scales' own uncertainty
+            raise StopIteration
+
+    options = {"ftol": 1e-4, "gtol": 0.05, "maxiter": 30}
     return minimize(
-        lambda h: level - evidence(h), start, method="L-BFGS-B", bounds=[(-2, 2)] * count, options=options
+        loss, start, method="L-BFGS-B", jac=True, bounds=[(-2, 2)] * count, callback=watch, options=options
     ).x
 
 

@@ -2,9 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
+
+from bayesaniso import parallel
+from bayesaniso.elasticity.circular import unwrapped
 
 Array = NDArray[np.float64]
 
@@ -12,56 +16,51 @@ MAX_R_HAT, MIN_ESS, MAX_DIVERGENT = 1.01, 400, 0.005
 _MANY = 50  # among more values than this, the worst in a hundred may miss by chance alone
 
 
-def unwrapped(draws: Array, period: float | None) -> Array:
-    """Angles moved by whole periods to lie round their circular mean, which lies in [0, period)."""
-    if not period:
-        return draws
-    mean = np.angle(np.exp(2j * np.pi * draws / period).mean((0, 1))) * period / (2 * np.pi) % period
-    return mean + (draws - mean + period / 2) % period - period / 2
-
-
-def varies(draws: Array) -> NDArray[np.bool_]:
+def _varies(draws: Array) -> NDArray[np.bool_]:
     """Which values are not constant, to rounding."""
     return np.ptp(draws, axis=(0, 1)) > 1e-11 * np.maximum(np.abs(draws).max((0, 1)), 1e-3)
 
 
-def diagnose(draws: Array, statistic: str) -> Array:
+def diagnose(draws: Array, statistic: str, period: float | None = None) -> Array:
     """`r_hat`, `ess_bulk` or `ess_tail` for each value; NaN for constants, or with too few chains or draws."""
     from arviz_stats.base import array_stats
 
-    flat = draws.reshape(*draws.shape[:2], -1)
-    result, moving = np.full(flat.shape[2], np.nan), varies(flat)
-    if moving.any() and draws.shape[1] >= 4 and (draws.shape[0] > 1 or statistic != "r_hat"):
-        series = np.moveaxis(flat[..., moving], 2, 0)
+    measure = {
+        "r_hat": array_stats.rhat,
+        "ess_bulk": array_stats.ess,
+        "ess_tail": partial(array_stats.ess, method="tail", prob=(0.05, 0.95)),
+    }[statistic]
+    flat = (unwrapped(draws, period, axis=(0, 1)) if period else draws).reshape(*draws.shape[:2], -1)
+    result, moving = np.full(flat.shape[2], np.nan), _varies(flat)
+    if draws.shape[1] >= 4 and (draws.shape[0] > 1 or statistic != "r_hat"):
         with np.errstate(all="ignore"):
-            if statistic == "r_hat":
-                result[moving] = array_stats.rhat(series)
-            else:
-                options = {"method": "tail", "prob": (0.05, 0.95)} if statistic == "ess_tail" else {}
-                result[moving] = array_stats.ess(series, **options)
+            result[moving] = parallel.many(lambda value: measure(flat[..., value]), np.flatnonzero(moving))
     return result.reshape(draws.shape[2:])
 
 
 @dataclass(frozen=True)
 class Convergence:
-    """The worst R-hat and bulk ESS, each with its variable, and the share of divergent draws."""
+    """The worst R-hat and bulk ESS, each with its variable; the share of divergent draws; and both for every value."""
 
     r_hat: tuple[float, str]
     ess: tuple[float, str]
     divergent: float
+    each: dict[str, dict[str, Array]]
 
     @classmethod
     def of(cls, values: Mapping[str, Array], periods: Mapping[str, float], diverging: NDArray) -> "Convergence":
-        r_hats, sizes = [], []
+        r_hats, sizes, each = [], [], {}
         for name, draws in values.items():
-            moving = unwrapped(draws, periods.get(name)).reshape(*draws.shape[:2], -1)
-            if (moving := moving[..., varies(moving)]).size:
-                level = 0.01 if moving.shape[2] > _MANY else 0.0
-                r_hat, ess = (diagnose(moving, statistic) for statistic in ("r_hat", "ess_bulk"))
-                r_hats.append((float(np.quantile(np.nan_to_num(r_hat, nan=99, posinf=99), 1 - level)), name))
-                sizes.append((float(np.quantile(np.nan_to_num(ess), level)), name))
+            each[name] = {key: diagnose(draws, key, periods.get(name)) for key in ("r_hat", "ess_bulk")}
+            moving = _varies(unwrapped(draws, periods[name], axis=(0, 1)) if periods.get(name) else draws)
+            if moving.any():
+                level = 0.01 if moving.sum() > _MANY else 0.0
+                r_hat = np.nan_to_num(each[name]["r_hat"][moving], nan=99, posinf=99)
+                r_hats.append((float(np.quantile(r_hat, 1 - level)), name))
+                sizes.append((float(np.quantile(np.nan_to_num(each[name]["ess_bulk"][moving]), level)), name))
         stuck = "every parameter"
-        return cls(max(r_hats, default=(99.0, stuck)), min(sizes, default=(0.0, stuck)), float(np.mean(diverging)))
+        worst = max(r_hats, default=(99.0, stuck)), min(sizes, default=(0.0, stuck))
+        return cls(*worst, float(np.mean(diverging)), each)
 
     @property
     def faults(self) -> list[str]:

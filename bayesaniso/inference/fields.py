@@ -1,7 +1,6 @@
-"""Inference for fields of thousands of values: sparse Gauss-Newton, then the Gaussian about the mode as a proposal.
+"""Inference for fields of thousands of values: sparse Gauss-Newton, then chains about the Gaussian at the mode.
 
-All scales are set by the Laplace evidence. If the Gaussian's importance ratios pass Pareto's k-hat check, a Metropolis
-step corrects its draws; otherwise it whitens NUTS.
+All scales are set by the Laplace evidence.
 """
 
 import time
@@ -13,19 +12,21 @@ from numpy.typing import NDArray
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
+from bayesaniso import parallel
+from bayesaniso.errors import InputError
 from bayesaniso.inference.banded import Bordered, Factor
 from bayesaniso.inference.curvature import best_shift, robust_weights
 from bayesaniso.inference.density import Array, Density
 from bayesaniso.inference.linearised import Linearised, error_bars
 from bayesaniso.inference.modes import value_slopes
-from bayesaniso.inference.nuts import Halt, Stretch, run_chains
+from bayesaniso.inference.nuts import Halt
 from bayesaniso.inference.posterior import Posterior, completed
 from bayesaniso.inference.progress import Progress
-from bayesaniso.inference.sampling import Budget, Chains, Draws, gather, more_draws
+from bayesaniso.inference.rotation import rotate_chains
+from bayesaniso.inference.sampling import FIRST_DRAWS, Budget, Chains, Draws, continued, gather, more_draws
 
-MAX_K_HAT = 0.7
 DENSE = 2500  # with more unknowns than this, the SVD would take longer than the posterior
-_TRIALS, _PROBES = 400, 150
+_PROBES = 150
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,7 @@ def infer_fields(fields: Fields, mode: Array, budget: Budget, seed: int, progres
     rng = np.random.default_rng(seed)
     with threadpool_limits(1), np.errstate(all="ignore"):
         gaussian = _Gaussian(Quadratic(fields, mode), rng)
-        draws = gaussian.corrected(budget, progress) or gaussian.nuts(budget, progress)
+        draws = gaussian.sample(budget, progress)
         return completed(fields.density, draws, gaussian.linearised(), 0.0, progress)
 
 
@@ -120,47 +121,20 @@ class _Gaussian:
         pull = np.mean([self.density.posterior(x)[1] for x in self._points(np.vstack([z, -z]))], axis=0)
         self.centre = self.centre + quadratic.spread_out(self.factor.solve(pull[self.free]), self.free)
 
-    def corrected(self, budget: Budget, progress: Progress) -> Draws | None:
-        """Independence Metropolis chains, if the Gaussian is close enough for them to converge."""
-        from arviz_stats.base import array_stats
-
-        ratios = self._proposals(_TRIALS)[1]
-        k_hat, weights = float(array_stats.psislw(-ratios)[1]), np.exp(ratios - ratios.max())
-        efficiency = weights.mean() ** 2 / np.mean(weights**2)
-        if not (k_hat < MAX_K_HAT and efficiency > 0.2):
-            return None
-        count, thinning = budget.draws or min(500, budget.max_draws), int(np.ceil(2 / efficiency))
-        progress.stage(f"Sampling {count:,} draws a chain from a corrected Gaussian", budget.chains * (count + 10))
-        chains = [self._chain(count, thinning, progress) for _ in range(budget.chains)]
-        draws = gather(self.density, chains, "converged", lambda _: {})
-        if draws.convergence.faults and budget.chains * count >= 2000:
-            return None
-        method = f"Gaussian proposals with a Metropolis correction (k-hat {k_hat:.2f})"
-        return replace(draws, ending="draws" if draws.convergence.faults else "converged", method=method)
-
-    def nuts(self, budget: Budget, progress: Progress) -> Draws:
-        deadline, most = time.monotonic() + 60 * budget.max_minutes, budget.draws or budget.max_draws
-        starts, count = self._normals(budget.chains), budget.draws or min(500, most)
+    def sample(self, budget: Budget, progress: Progress) -> Draws:
+        """Rounds that each continue the chains, until they have converged or the budget ends."""
+        halt, most = Halt(time.monotonic() + 60 * budget.max_minutes), budget.draws or budget.max_draws
+        starts, count = self._normals(budget.chains), budget.draws or min(FIRST_DRAWS, most)
         chains: Chains = []
         while True:
-            progress.stage(f"Sampling {count:,} draws a chain", budget.chains * (count + 100))
-            halt = Halt(deadline)
-            latest, stop = (
-                run_chains(self._whitened, starts, Stretch(100, count, 0.8), self.rng, halt, progress),
-                halt.cause,
-            )
+            progress.stage(f"Sampling {count:,} draws a chain", budget.chains * count)
+            latest = rotate_chains(self._whitened, starts, count, self.rng, halt, progress)
             starts = np.array([chain["z"][-1] for chain in latest if len(chain["z"])])
             for chain in latest:
                 chain["x"] = self._points(chain.pop("z"))
-            for old, new in zip(chains, latest, strict=False):
-                new.update({key: np.concatenate([old[key], new[key]]) for key in old})
-            if max(len(chain["x"]) for chain in latest) < 4:
-                raise KeyboardInterrupt
-            chains, draws = latest, gather(self.density, latest, stop or "draws", lambda _: {})
-            if not stop and not draws.convergence.faults:
-                return replace(draws, ending="converged")
-            if stop or draws.x.shape[1] >= most:
-                return draws
+            draws = self._gathered(chains := continued(chains, latest), halt)
+            if draws.ending != "draws" or draws.x.shape[1] >= most:
+                return replace(draws, method="split Hamiltonian Monte Carlo")
             count = min(more_draws(draws), most - draws.x.shape[1])
 
     def linearised(self) -> Linearised:
@@ -169,41 +143,30 @@ class _Gaussian:
         best, variances = density.flat_values(mode), []
         for root in (quadratic.fields.prior_root(mode), quadratic.design):
             moves = self.factor.solve(root.T @ self.rng.standard_normal((root.shape[0], _PROBES))).T
-            changes = [
-                density.flat_values(mode + quadratic.spread_out(1e-3 * move, self.free)) - best for move in moves
-            ]
-            variances.append(np.mean(np.square(changes), axis=0))
+            moved = [density.flat_values(mode + quadratic.spread_out(1e-3 * move, self.free)) for move in moves]
+            variances.append(np.mean(np.square(moved - best), axis=0))
         svd_sd, singular = np.full(best.size, np.nan), np.zeros(0)
         if np.count_nonzero(self.free) <= DENSE:
             design = quadratic.design.toarray() * density.spread[self.free]
             svd_sd, singular = error_bars(design, value_slopes(density, mode, self.free))
         return Linearised(best, svd_sd, variances[0] / sum(variances), singular)
 
+    def _gathered(self, chains: Chains, halt: Halt) -> Draws:
+        if halt.cause and max(len(chain["x"]) for chain in chains) < 4:
+            if halt.cause == "interrupt":
+                raise KeyboardInterrupt
+            raise InputError("the time ran out before the first draws", "Raise max_minutes under [sampler]")
+        draws = gather(self.density, chains, halt.cause or "draws", lambda _: {})
+        return draws if halt.cause or draws.convergence.faults else replace(draws, ending="converged")
+
     def _normals(self, count: int) -> Array:
         return self.rng.standard_normal((count, np.count_nonzero(self.free)))
 
     def _points(self, z: Array) -> Array:
         x = np.tile(self.centre, (len(z), 1))
-        if len(z):
-            x[:, self.free] += self.factor.colour(z.T).T
+        for point, move in zip(x, parallel.many(self.factor.colour, z), strict=True):
+            point[self.free] += move
         return x
-
-    def _proposals(self, count: int) -> tuple[Array, Array]:
-        """Gaussian draws, and the log of their importance ratios."""
-        x = self._points(z := self._normals(count))
-        return x, self.density.heights(x) + np.sum(z**2, axis=1) / 2
-
-    def _chain(self, count: int, thinning: int, progress: Progress) -> dict[str, Array]:
-        kept, rates, state, level = [], [], self.centre, -np.inf
-        for _ in range(count + 10):
-            accepted = 0
-            for x, ratio in zip(*self._proposals(thinning), strict=True):
-                if ratio - np.log(self.rng.random()) > level:
-                    state, level, accepted = x.copy(), ratio, accepted + 1
-            kept.append(state)
-            rates.append(accepted / thinning)
-            progress.advance()
-        return {"x": np.array(kept[10:]), "acceptance_rate": np.array(rates[10:]), "diverging": np.zeros(count, bool)}
 
     def _whitened(self, z: Array) -> tuple[float, Array]:
         value, gradient = self.density.posterior(self._points(z[None])[0])

@@ -132,10 +132,8 @@ class Jumping:
             centre = climb(density, anchor, local, tolerance=1.0, steps=10 if weighed else 1)
             objective, _, curvature = local(centre)
             precision = np.zeros((density.size, density.size))
-            precision[np.ix_(free, free)], precision[np.ix_(~free, ~free)] = (
-                clipped(curvature, 0.5),
-                self._scale_precision,
-            )
+            precision[np.ix_(free, free)] = clipped(curvature, 0.5)
+            precision[np.ix_(~free, ~free)] = self._scale_precision
             centres.append(centre)
             roots.append(np.linalg.cholesky(precision) / density.spread[:, None])
             masses.append(objective(centre) - np.linalg.slogdet(roots[-1])[1])

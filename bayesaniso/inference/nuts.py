@@ -1,8 +1,8 @@
 """One stretch of NUTS for each of several chains, by nutpie."""
 
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -44,6 +44,14 @@ class Halt:
 
     def interrupt(self) -> None:
         self._interrupted[...] = 1
+
+    @contextmanager
+    def on_interrupt(self) -> Iterator[None]:
+        """Leave the block quietly on Ctrl-C, which then stops the other chains too."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            self.interrupt()
 
     def is_due(self) -> bool:
         if time.monotonic() > self._deadline:
@@ -90,12 +98,10 @@ def _chain(density: LogDensity, z: Array, seed: int, stretch: Stretch, halt: Hal
 
 def _finish(sampler: Any, halt: Halt) -> Any:
     """A running sampler's trace, whole or so far."""
-    try:
+    with halt.on_interrupt():
         while not halt.is_due():
             with suppress(TimeoutError):
                 return sampler.wait(timeout=0.1)
-    except KeyboardInterrupt:
-        halt.interrupt()
     with suppress(RuntimeError, ValueError):  # it has ended, or not yet begun
         return sampler.abort()
     return None

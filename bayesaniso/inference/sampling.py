@@ -16,7 +16,8 @@ from bayesaniso.inference.nuts import Halt, Stretch, run_chains
 from bayesaniso.inference.progress import Progress
 
 _PILOT = Stretch(tune=80, draws=80, target_accept=0.8)
-_FIRST_DRAWS, _TUNE = 500, 120
+FIRST_DRAWS, _TUNE = 500, 120
+_CRAWLING = 0.15  # effective draws a draw
 _THINNINGS = (6, 18, 54)
 _TARGET_ACCEPTS = (0.8, 0.9, 0.97, 0.995)
 
@@ -76,7 +77,7 @@ class Sampling:
         if rivals and stop is None:
             latest, stop = self._pilot([self.modes[0], *rivals], f"Pilot run on {len(rivals) + 1} modes")
         most = self.budget.draws or self.budget.max_draws
-        count, caution, spent = self.budget.draws or min(_FIRST_DRAWS, most), 0, 0
+        count, caution, spent = self.budget.draws or min(FIRST_DRAWS, most), 0, 0
         earlier: Chains = []
         while stop is None:
             u = np.concatenate([chain["u"] for chain in latest])
@@ -89,13 +90,10 @@ class Sampling:
             draws, spent = self._gather(latest, "draws"), spent + count
             if not draws.convergence.faults:
                 return replace(draws, ending="converged")
-            crawls = (
-                draws.convergence.ess[0] < 0.15 * draws.x[..., 0].size or draws.convergence.divergent > MAX_DIVERGENT
-            )
-            if crawls and (jumped := self._jumps()):
+            diverged = draws.convergence.divergent > MAX_DIVERGENT
+            if (diverged or draws.convergence.ess[0] < _CRAWLING * draws.x[..., 0].size) and (jumped := self._jumps()):
                 return jumped
-            diverged = draws.convergence.divergent > MAX_DIVERGENT and caution + 1 < len(_TARGET_ACCEPTS)
-            if diverged and (self.budget.draws or spent + count <= most):
+            if diverged and caution + 1 < len(_TARGET_ACCEPTS) and (self.budget.draws or spent + count <= most):
                 earlier, caution = [], caution + 1  # those draws may be biased: begin again with shorter steps
             elif spent >= most:
                 return draws
@@ -107,7 +105,7 @@ class Sampling:
 
     def _jumps(self) -> Draws | None:
         """Converged draws by independence Metropolis, if the target allows it and it works. It is tried once."""
-        count, most = self.budget.draws or _FIRST_DRAWS, self.budget.draws or self.budget.max_draws
+        count, most = self.budget.draws or FIRST_DRAWS, self.budget.draws or self.budget.max_draws
         if not self._may_jump or self.budget.chains * min(count, most) < 2 * MIN_ESS:
             return None
         self._may_jump, jumping = False, Jumping(self.modes, self.rng, self.progress)
@@ -139,9 +137,8 @@ class Sampling:
         chains, stop = run_chains(self.space, starts, stretch, self.rng, halt, self.progress), halt.cause
         for chain in chains:
             chain["u"] = self.space.to_u(chain.pop("z"))
-            chain["x"] = np.reshape([self.atlas.place(u, self.rng) for u in chain["u"]], (-1, self.atlas.density.size))
-        for old, new in zip(earlier, chains, strict=False):
-            new.update({key: np.concatenate([old[key], new[key]]) for key in old})
+            chain["x"] = self.atlas.place(chain["u"], self.rng)
+        chains = continued(earlier, chains)
         if stop is None or max(len(chain["x"]) for chain in chains) >= 20:
             self.kept = chains
         return chains, stop
@@ -151,10 +148,17 @@ class Sampling:
         draws = gather(self.modes[0].density, chains, ending, self.periods)
         if len(self.modes) > 1:
             flat = np.concatenate([value.reshape(*value.shape[:2], -1) for value in draws.values.values()], axis=-1)
-            draws.statistics["mode"] = np.argmin(
-                [np.log1p(mode.gaps(flat) ** 2).sum(-1) for mode in self.modes], axis=0
-            )
+            distances = [np.log1p(mode.gaps(flat) ** 2).sum(-1) for mode in self.modes]
+            draws.statistics["mode"] = np.argmin(distances, axis=0)
         return draws
+
+
+def continued(earlier: Chains, latest: Chains) -> Chains:
+    """Each chain's `earlier` draws, if there are any, followed by its `latest`."""
+    joined = [
+        {key: np.concatenate([old[key], new[key]]) for key in old} for old, new in zip(earlier, latest, strict=False)
+    ]
+    return joined or latest
 
 
 def gather(density: Density, chains: Chains, ending: str, periods: Periods) -> Draws:

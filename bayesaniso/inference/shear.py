@@ -10,6 +10,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from numpy.typing import NDArray
 
+from bayesaniso import parallel
 from bayesaniso.inference.curvature import robust_weights
 from bayesaniso.inference.density import Array
 from bayesaniso.inference.modes import Mode
@@ -60,14 +61,9 @@ class _Ridge:
         self.tangents[free] = spread[free, None] * np.linalg.solve(root, covariance[loose]).T
         self._step = spread[self.rest, None] * np.linalg.inv(mode.precision[np.ix_(rest, rest)])
         self._residual, scale = (np.ravel(array) for array in self.density.rows(mode.x)[:2])
-        self._design = (
-            design[:, rest].T * np.sqrt(robust_weights(self._residual / scale, self.density.target.nu)) / scale
-        )
+        weights = robust_weights(self._residual / scale, self.density.target.nu)
+        self._design = design[:, rest].T * np.sqrt(weights) / scale
         self._pull = self.density.prior(mode.x)[1]
-
-    def height(self, x: Array) -> float:
-        height = float(self.density.prior(x)[0] + self.density.rows(x)[2].sum())
-        return height if np.isfinite(height) else -np.inf
 
     def onto(self, x: Array) -> Array:
         x = x.copy()
@@ -83,28 +79,25 @@ def fit_shear(mode: Mode) -> Shear | None:
     if not (powers := _powers(ridge.loose.size)).size:
         return None
     probes = mode.x + 1.5 * rng.standard_normal((20, ridge.loose.size)) @ ridge.tangents.T
-    losses = [ridge.height(ridge.onto(y)) - ridge.height(y) for y in probes]
-    if np.sum(np.array(losses) > _STRAIGHT) < 3:
+    losses = mode.density.heights(np.array(parallel.many(ridge.onto, probes))) - mode.density.heights(probes)
+    if np.sum(losses > _STRAIGHT) < 3:
         return None
-    shear, top, count = None, ridge.height(mode.x), 40 + 2 * len(powers)
+    shear, top, count = None, mode.density.heights(mode.x[None])[0], 40 + 2 * len(powers)
     mean, root = np.zeros(ridge.loose.size), np.eye(ridge.loose.size)
     along, moves, drops = np.empty((0, ridge.loose.size)), np.empty((0, mode.x.size)), np.empty(0)
     for _ in range(3):  # the curvature at the mode misjudges how far the ridge runs, so each round aims anew
         new = mean + (rng.uniform(0.7, 2.2, (count, 1)) * rng.standard_normal((count, mean.size))) @ root.T
         straight = mode.x + new @ ridge.tangents.T
-        points = np.array([ridge.onto(shear(y) if shear else y) for y in straight])
-        drop = top - np.array([ridge.height(x) for x in points])
-        along, moves, drops = (
-            np.concatenate([old, fresh[drop < np.inf]])
-            for old, fresh in ((along, new), (moves, points - straight), (drops, drop))
-        )
+        points = np.array(parallel.many(ridge.onto, shear(straight) if shear else straight))
+        drop = top - ridge.density.heights(points)
+        possible = drop < np.inf
+        along, moves = np.vstack([along, new[possible]]), np.vstack([moves, (points - straight)[possible]])
+        drops = np.append(drops, drop[possible])
         weights = np.exp(-np.maximum(drops - mean.size / 2, 0) / 3)
         if weights.sum() < 2 * mean.size + 2:
             return shear
-        mean, root = (
-            weights @ along / weights.sum(),
-            np.linalg.cholesky(np.atleast_2d(np.cov(along.T, aweights=weights))),
-        )
+        mean = weights @ along / weights.sum()
+        root = np.linalg.cholesky(np.atleast_2d(np.cov(along.T, aweights=weights)))
         shear = _regressed(ridge, mean, root, powers, along, moves, weights)
     return shear
 

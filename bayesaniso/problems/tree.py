@@ -10,8 +10,9 @@ import tomli_w
 import xarray as xr
 
 from bayesaniso.inference.density import Array, Density
-from bayesaniso.inference.diagnostics import diagnose, unwrapped
+from bayesaniso.inference.diagnostics import diagnose
 from bayesaniso.inference.posterior import Posterior
+from bayesaniso.inference.sampling import Draws
 from bayesaniso.io.run import FORMAT_VERSION
 from bayesaniso.spec.base import Spec
 from bayesaniso.spec.sections import Sampler
@@ -36,7 +37,7 @@ def build_tree(
         "linearised": _variables(spec, density.unflatten(np.array([*statistics.values()])), ("statistic",), periods)
         .assign_coords(statistic=list(statistics))
         .assign(singular_values=("rank", linearised.singular_values)),
-        "convergence": _diagnostics(spec, draws.values, periods),
+        "convergence": _diagnostics(spec, draws, periods),
         "residuals": _numbered({"residual": (row_dims, rows.residual), "scale": (row_dims, rows.scale)}),
         "constant_data": _table(spec),
     }
@@ -73,12 +74,11 @@ def _variables(spec: Spec, values: Mapping[str, Array], lead: tuple, periods: Ma
     )
 
 
-def _diagnostics(spec: Spec, values: Mapping[str, Array], periods: Mapping[str, float]) -> xr.Dataset:
-    statistics = ["ess_bulk", "ess_tail", "r_hat"]
-    found = {
-        name: np.array([diagnose(unwrapped(draws, periods.get(name)), statistic) for statistic in statistics])
-        for name, draws in values.items()
-    }
+def _diagnostics(spec: Spec, draws: Draws, periods: Mapping[str, float]) -> xr.Dataset:
+    statistics, found = ["ess_bulk", "ess_tail", "r_hat"], {}
+    for name, values in draws.values.items():
+        known = draws.convergence.each[name] | {"ess_tail": diagnose(values, "ess_tail", periods.get(name))}
+        found[name] = np.array([known[statistic] for statistic in statistics])
     return _variables(spec, found, ("statistic",), {}).assign_coords(statistic=statistics).drop_attrs()
 
 

@@ -89,16 +89,25 @@ def findings_of(tree: xr.DataTree) -> list[Finding]:
     return sorted(every, key=lambda finding: finding.tone != "bad")
 
 
+def answers_in(findings: Iterable[Finding]) -> dict[str, str]:
+    """Each question, with all the answers to it."""
+    answers: dict[str, str] = {}
+    for finding in findings:
+        answers[finding.question] = f"{answers.get(finding.question, '')} {finding.answer}".strip()
+    return answers
+
+
 def run_page(tree: xr.DataTree, *, brief: bool = False) -> str:
     """A fit's report. A `brief` one is a fragment with the verdict, the first figure and the table."""
     title = model_of(tree).get("title") or _module(tree).TITLE
     subtitle = (
         f"{tree['constant_data'].sizes['row']:,} rows of {tree.attrs['data_kind']} from {tree.attrs['data_name']}"
     )
+    table = summary(tree)  # before the forks, which then find it cached
     drawings = list(figures_of(tree).values())[: 1 if brief else None]
     sections = parallel.each(lambda draw: figure_section(draw, tree), drawings)
     sections += getattr(_module(tree), "tables", lambda _: [])(tree)
-    sections.append(Section("Parameters", _SUMMARY_CAPTION, table=as_text(summary(tree))))
+    sections.append(Section("Parameters", _SUMMARY_CAPTION, table=_as_text(table)))
     if brief:
         return render(title, subtitle, findings_of(tree), sections, fragment=True)
     sections.append(Section("Model", "With every default written out.", listing=tree.attrs["model"]))
@@ -109,7 +118,7 @@ def run_page(tree: xr.DataTree, *, brief: bool = False) -> str:
     return render(title, subtitle, findings_of(tree), sections, notes=notes, footer=footer)
 
 
-def as_text(table: pd.DataFrame) -> pd.DataFrame:
+def _as_text(table: pd.DataFrame) -> pd.DataFrame:
     """A summary with each number to the digits it deserves, less the zeros that a symmetry imposes."""
     table = table[(table["sd"] > 0) | (table["mean"] != 0) | (table["role"] != "derived")]
     table = table[table.groupby("variable")["unit"].transform("size") <= _LONGEST_TABLE]

@@ -114,13 +114,14 @@ def resolution(table: pd.DataFrame) -> list[Finding]:
 
 def rivals(tree: xr.DataTree) -> list[Finding]:
     modes, question = separate_modes(tree), "Is the answer unique?"
-    if len(modes) < 2:
-        return []
-    answers = "; ".join(f"{mode.weight:.1%} for {', '.join(mode.traits)}" for mode in modes)
-    answer = f"No. {len(modes)} separate answers fit, with weights of {answers}. Means and widths span them all."
+    sentences = []
+    if len(modes) > 1:
+        answers = "; ".join(f"{mode.weight:.1%} for {', '.join(mode.traits)}" for mode in modes)
+        sentences.append(f"No. {len(modes)} separate answers fit, with weights of {answers}.")
+        sentences.append("Means and widths span them all.")
     if (missing := tree.attrs["modes_left_out"]) > 0.01:
-        answer += f" Further modes, with about {missing:.0%} of the mass, may not have been sampled."
-    return [Finding(question, answer, "caution")]
+        sentences.append(f"Further modes, with about {missing:.0%} of the mass, may not have been sampled.")
+    return [Finding(question, " ".join(sentences), "caution")] if sentences else []
 
 
 def against_svd(tree: xr.DataTree, table: pd.DataFrame) -> Finding:

@@ -10,7 +10,7 @@ import pandas as pd
 from bayesaniso.errors import InputError, suggest
 from bayesaniso.io.run import whole_folder
 from bayesaniso.io.text import safe_cell
-from bayesaniso.report.page import Section, figure_section, render
+from bayesaniso.report.page import Section, answers_in, figure_section, render
 from bayesaniso.report.verdict import Finding
 
 if TYPE_CHECKING:
@@ -41,10 +41,7 @@ class Study(ABC):
 
     def verdict(self) -> dict[str, str]:
         """The report's questions, and its answers in plain words."""
-        answers: dict[str, str] = {}
-        for finding in self._findings():
-            answers[finding.question] = f"{answers.get(finding.question, '')} {finding.answer}".strip()
-        return answers
+        return answers_in(self._findings())
 
     @property
     def figures(self) -> list[str]:
