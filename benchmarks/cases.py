@@ -3,29 +3,12 @@
 Each fit is a whole `bayesaniso fit` process with default settings. The cases live in ../shared, outside the project.
 """
 
-import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
-
-
-def measure(command: list[str]) -> tuple[int, str, float, float, float]:
-    """A process's exit status, its messages, wall and CPU seconds, and peak memory in MB."""
-    with tempfile.TemporaryFile("w+") as log:
-        begun = time.perf_counter()
-        _, status, usage = os.wait4(subprocess.Popen(command, stdout=log, stderr=log).pid, 0)
-        seconds = time.perf_counter() - begun
-        log.seek(0)
-        megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-        return os.waitstatus_to_exitcode(status), log.read(), seconds, usage.ru_utime + usage.ru_stime, megabytes
-
-
-def fit_command(model: Path, run: Path | str) -> list[str]:
-    return [sys.executable, "-m", "bayesaniso", "fit", str(model), "--out", str(run), "--quiet", "--force"]
+from measuring import SHARED, fit_command, measure
 
 
 def run_case(case: Path) -> bool:

@@ -15,18 +15,19 @@ from threadpoolctl import threadpool_limits
 from bayesaniso import parallel
 from bayesaniso.errors import InputError
 from bayesaniso.inference.banded import Bordered, Factor
+from bayesaniso.inference.chains import Halt, continued
 from bayesaniso.inference.curvature import best_shift, robust_weights
 from bayesaniso.inference.density import Array, Density
+from bayesaniso.inference.draws import FIRST_DRAWS, Budget, Chains, Draws, gather, more_draws
 from bayesaniso.inference.linearised import Linearised, error_bars
 from bayesaniso.inference.modes import value_slopes
-from bayesaniso.inference.nuts import Halt
 from bayesaniso.inference.posterior import Posterior, completed
 from bayesaniso.inference.progress import Progress
-from bayesaniso.inference.rotation import rotate_chains
-from bayesaniso.inference.sampling import FIRST_DRAWS, Budget, Chains, Draws, continued, gather, more_draws
+from bayesaniso.inference.rotation import BURN_IN, METHOD, Rotation
 
 DENSE = 2500  # with more unknowns than this, the SVD would take longer than the posterior
-_PROBES = 150
+_TRIALS, _PROBES = 40, 150
+_STEPS = (1, 2, 3, 4, 6, 9, 14, 20, 30)  # in a quarter turn
 
 
 @dataclass(frozen=True)
@@ -125,16 +126,18 @@ class _Gaussian:
         """Rounds that each continue the chains, until they have converged or the budget ends."""
         halt, most = Halt(time.monotonic() + 60 * budget.max_minutes), budget.draws or budget.max_draws
         starts, count = self._normals(budget.chains), budget.draws or min(FIRST_DRAWS, most)
+        rotation = Rotation.tuned(self._whitened, self._normals(_TRIALS), _STEPS, self.rng)
+        rotation = rotation or Rotation(self._whitened, 2 * _STEPS[-1])
         chains: Chains = []
         while True:
-            progress.stage(f"Sampling {count:,} draws a chain", budget.chains * count)
-            latest = rotate_chains(self._whitened, starts, count, self.rng, halt, progress)
+            progress.stage(f"Sampling {count:,} draws a chain", budget.chains * (BURN_IN + count))
+            latest = rotation.chains(starts, count, self.rng, halt, progress)
             starts = np.array([chain["z"][-1] for chain in latest if len(chain["z"])])
             for chain in latest:
                 chain["x"] = self._points(chain.pop("z"))
             draws = self._gathered(chains := continued(chains, latest), halt)
             if draws.ending != "draws" or draws.x.shape[1] >= most:
-                return replace(draws, method="split Hamiltonian Monte Carlo")
+                return draws
             count = min(more_draws(draws), most - draws.x.shape[1])
 
     def linearised(self) -> Linearised:
@@ -156,7 +159,7 @@ class _Gaussian:
             if halt.cause == "interrupt":
                 raise KeyboardInterrupt
             raise InputError("the time ran out before the first draws", "Raise max_minutes under [sampler]")
-        draws = gather(self.density, chains, halt.cause or "draws", lambda _: {})
+        draws = gather(self.density, chains, halt.cause or "draws", METHOD, lambda _: {})
         return draws if halt.cause or draws.convergence.faults else replace(draws, ending="converged")
 
     def _normals(self, count: int) -> Array:

@@ -8,10 +8,11 @@ from threadpoolctl import threadpool_limits
 
 from bayesaniso import parallel
 from bayesaniso.inference.density import Array, Density
+from bayesaniso.inference.draws import Budget, Draws, Periods
 from bayesaniso.inference.linearised import Linearised, linearise
 from bayesaniso.inference.modes import find_modes
 from bayesaniso.inference.progress import Progress
-from bayesaniso.inference.sampling import Budget, Draws, Periods, Sampling
+from bayesaniso.inference.sampling import Sampling
 
 MOST_MODES = 6
 _POINTWISE_VALUES = 6_000_000  # the pointwise log-likelihood is thinned to about this many values,

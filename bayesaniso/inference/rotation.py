@@ -1,21 +1,24 @@
-"""Hamiltonian Monte Carlo for a density that is close to a standard normal in thousands of dimensions.
+"""Hamiltonian Monte Carlo for a density that is close to a standard normal.
 
 Under a standard normal, position and momentum rotate into each other, and that is solved exactly. Only the departure
-from it is integrated in steps (split HMC: Shahbaba, Lan, Johnson and Neal). So a quarter turn, which gives a nearly
-independent draw, takes a gradient or two where NUTS takes some thirty. The accept step makes the chains exact.
+from it is integrated in steps (split HMC). So a quarter turn, which gives a nearly independent draw, takes one to
+three gradients where NUTS takes seven to thirty. The accept step makes the chains exact.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from bayesaniso import parallel
+from bayesaniso.inference.chains import Chain, Halt, LogDensity, each_chain
 from bayesaniso.inference.density import Array
-from bayesaniso.inference.nuts import Chain, Halt, LogDensity
 from bayesaniso.inference.progress import Progress
 
-_STEPS = (1, 2, 3, 4, 6, 9, 14, 20, 30, 45, 64)  # in a turn; a chain tunes itself by trying each in order
-_TRIALS, _ACCEPTANCE = 12, 0.8
+METHOD = "split Hamiltonian Monte Carlo"
+BURN_IN = 20
+_ACCEPTANCE = 0.8
 _DIVERGENT = 1000  # error in the energy, as for NUTS
 
 
@@ -25,57 +28,76 @@ class _State(NamedTuple):
     gradient: Array
 
 
-def rotate_chains(
-    density: LogDensity, starts: Array, draws: int, rng: np.random.Generator, halt: Halt, progress: Progress
-) -> list[Chain]:
-    """Each chain's positions z and statistics after tuning. They do not depend on the number of cores."""
-    seeded = list(zip(starts, rng.spawn(len(starts)), strict=True))
-    return parallel.each(
-        lambda start: _chain(density, *start, draws, halt, progress), seeded, interrupt=halt.interrupt, threads=True
-    )
+class _Move(NamedTuple):
+    state: _State
+    energy: float
+    error: float  # in the energy of the move that was proposed
+    angle: float
 
 
-def _chain(
-    density: LogDensity, z: Array, rng: np.random.Generator, draws: int, halt: Halt, progress: Progress
-) -> Chain:
-    kept: list[tuple[Array, float]] = []
-    steps = _STEPS[0]
-    with halt.on_interrupt():
-        state = _State(z, *density(z))
-        for steps in _STEPS:
-            errors: list[float] = []
-            while len(errors) < _TRIALS and not halt.is_due():
-                state, error = _transition(density, state, steps, rng)
-                errors.append(error)
-            # Errors of either sign count: far from the bulk the energy only falls, and every move is accepted.
-            if not errors or np.mean(np.exp(-np.abs(errors) / 2)) > _ACCEPTANCE:
-                break
-        while len(kept) < draws and not halt.is_due():
-            state, error = _transition(density, state, steps, rng)
-            kept.append((state.z, error))
-            progress.advance()
-    positions, energy_errors = (np.array([draw[part] for draw in kept]) for part in (0, 1))
-    return {
-        "z": positions.reshape(len(kept), z.size),
-        "acceptance_rate": np.exp(-np.maximum(energy_errors, 0)),
-        "diverging": energy_errors > _DIVERGENT,
-        "n_steps": np.full(len(kept), steps),
-    }
+@dataclass(frozen=True)
+class Rotation:
+    """Quarter turns in so many steps."""
 
+    density: LogDensity
+    steps: int
 
-def _transition(density: LogDensity, start: _State, steps: int, rng: np.random.Generator) -> tuple[_State, float]:
-    """The next state, and the error in the energy of the move that was proposed."""
-    angle, momentum = rng.uniform(1.4, 1.9) / steps, rng.standard_normal(start.z.size)
-    state, energy = start, momentum @ momentum / 2 - start.height
-    for _ in range(steps):
-        momentum = momentum + angle / 2 * (state.gradient + state.z)
-        z, momentum = (
-            np.cos(angle) * state.z + np.sin(angle) * momentum,
-            np.cos(angle) * momentum - np.sin(angle) * state.z,
+    @classmethod
+    def tuned(cls, density: LogDensity, points: Array, choices: Sequence[int], rng: np.random.Generator) -> Self | None:
+        """With the first choice of steps at which most turns from these typical `points` would be accepted."""
+        states = parallel.many(lambda z: _State(z, *density(z)), points)
+        for steps in choices:
+            if (rotation := cls(density, steps))._acceptance(states, rng) > _ACCEPTANCE:
+                return rotation
+        return None
+
+    def chains(
+        self, starts: Array, draws: int, rng: np.random.Generator, halt: Halt, progress: Progress
+    ) -> list[Chain]:
+        """Each chain's positions z and statistics, after `BURN_IN` turns."""
+
+        def run(z: Array, seed: int) -> Chain:
+            moves: list[_Move] = []
+            own = np.random.default_rng(seed)
+            with halt.on_interrupt():
+                while len(moves) < BURN_IN + draws and not halt.is_due():
+                    moves.append(self._turn(moves[-1].state if moves else _State(z, *self.density(z)), own))
+                    progress.advance()
+            return self._as_chain(moves[BURN_IN:], z.size)
+
+        return each_chain(run, self.density, starts, rng, halt)
+
+    def _acceptance(self, states: list[_State], rng: np.random.Generator) -> float:
+        errors = parallel.many(
+            lambda pair: self._turn(*pair).error, list(zip(states, rng.spawn(len(states)), strict=True))
         )
-        state = _State(z, *density(z))
-        if not np.isfinite(state.height):
-            return start, np.inf
-        momentum = momentum + angle / 2 * (state.gradient + state.z)
-    error = float(np.nan_to_num(momentum @ momentum / 2 - state.height - energy, nan=np.inf))
-    return state if np.log(rng.random()) < -error else start, error
+        # At equilibrium this is the mean acceptance. Unlike that, it is also low where the energy only falls.
+        return float(np.mean(2 / (1 + np.exp(np.minimum(np.abs(errors), 100)))))
+
+    def _turn(self, start: _State, rng: np.random.Generator) -> _Move:
+        angle, momentum = rng.uniform(1.4, 1.8) / self.steps, rng.standard_normal(start.z.size)
+        cosine, sine = np.cos(angle), np.sin(angle)
+        state, energy = start, momentum @ momentum / 2 - start.height
+        for _ in range(self.steps):
+            momentum += angle / 2 * (state.gradient + state.z)
+            z, momentum = cosine * state.z + sine * momentum, cosine * momentum - sine * state.z
+            state = _State(z, *self.density(z))
+            momentum += angle / 2 * (state.gradient + state.z)
+            if not np.isfinite(error := momentum @ momentum / 2 - state.height - energy):
+                return _Move(start, energy, np.inf, angle)
+        if np.log(rng.random()) < -error:
+            return _Move(state, energy + error, error, angle)
+        return _Move(start, energy, error, angle)
+
+    def _as_chain(self, moves: list[_Move], size: int) -> Chain:
+        """Under the names that NUTS gives its statistics. No tree is grown."""
+        errors = np.array([move.error for move in moves])
+        return {
+            "z": np.reshape([move.state.z for move in moves], (len(moves), size)),
+            "diverging": errors > _DIVERGENT,
+            "energy": np.array([move.energy for move in moves]),
+            "n_steps": np.full(len(moves), self.steps),
+            "step_size": np.array([move.angle for move in moves]),
+            "tree_depth": np.zeros(len(moves), int),
+            "acceptance_rate": np.exp(-np.maximum(errors, 0)),
+        }

@@ -11,8 +11,8 @@ import xarray as xr
 
 from bayesaniso.inference.density import Array, Density
 from bayesaniso.inference.diagnostics import diagnose
+from bayesaniso.inference.draws import Draws
 from bayesaniso.inference.posterior import Posterior
-from bayesaniso.inference.sampling import Draws
 from bayesaniso.io.run import FORMAT_VERSION
 from bayesaniso.spec.base import Spec
 from bayesaniso.spec.sections import Sampler

@@ -1,6 +1,6 @@
 """The flat elliptical physics as array code, as a competent user of JAX or PyTensor would write it.
 
-`python peers.py MODEL.toml` fits a layered model with NumPyro's NUTS and a dense mass matrix, under our default priors.
+`python array_physics.py MODEL.toml` fits a layered model with NumPyro's NUTS and a dense mass matrix, under our default priors.
 """
 
 import sys
@@ -43,23 +43,20 @@ def fit_with_numpyro(path: str) -> None:
     from numpyro.infer import MCMC, NUTS, init_to_median
 
     numpyro.enable_x64()
+    numpyro.set_host_device_count(4)
     spec = load_spec(path)
     h, picks = depths_covered(spec), spec.picks
 
     def model() -> None:
         layers = distributions.LogNormal(np.log(np.median(picks.apparent_velocity)), 0.7).expand([h.shape[1]])
-        vv, ratio = (
-            numpyro.sample("vv", layers),
-            numpyro.sample("ratio", distributions.LogNormal(0, 0.2).expand([h.shape[1]])),
-        )
+        vv = numpyro.sample("vv", layers)
+        ratio = numpyro.sample("ratio", distributions.LogNormal(0, 0.2).expand([h.shape[1]]))
         times = array_times(jax.numpy, jax.lax.stop_gradient, vv, vv * ratio, h, picks.offset)
         sigma = picks["sigma_time"] * numpyro.sample("noise", distributions.LogNormal(0, 0.7))
         numpyro.sample("time", distributions.Normal(times, sigma), obs=picks.time)
 
     kernel = NUTS(model, dense_mass=True, init_strategy=init_to_median)
-    sampler = MCMC(
-        kernel, num_warmup=1000, num_samples=500, num_chains=4, chain_method="sequential", progress_bar=False
-    )
+    sampler = MCMC(kernel, num_warmup=1000, num_samples=500, num_chains=4, chain_method="parallel", progress_bar=False)
     sampler.run(jax.random.key(0))
     found = numpyro.diagnostics.summary(sampler.get_samples(group_by_chain=True)).values()
     print(f"R-hat {max(np.max(x['r_hat']) for x in found):.3f}, ESS {min(np.min(x['n_eff']) for x in found):.0f}")

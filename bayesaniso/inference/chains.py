@@ -1,0 +1,71 @@
+"""Markov chains side by side, and how they are stopped."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Literal
+
+import numpy as np
+
+from bayesaniso import parallel
+from bayesaniso.inference.density import Array
+
+LogDensity = Callable[[Array], tuple[float, Array]]
+Chain = dict[str, Array]  # its draws' positions and sampler statistics
+
+_WORTH_A_THREAD = 500e-6  # s. Quicker evaluations would spend their time waiting for the interpreter lock
+
+
+class Halt:
+    """Tells chains, in whichever process, to stop: at a deadline on the monotonic clock, or on Ctrl-C."""
+
+    def __init__(self, deadline: float) -> None:
+        self._deadline, self._interrupted, self._late = deadline, parallel.shared_number(), parallel.shared_number()
+
+    def interrupt(self) -> None:
+        self._interrupted[...] = 1
+
+    @contextmanager
+    def on_interrupt(self) -> Iterator[None]:
+        """Leave the block quietly on Ctrl-C, which then stops the other chains too."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            self.interrupt()
+
+    def is_due(self) -> bool:
+        if time.monotonic() > self._deadline:
+            self._late[...] = 1
+        return self.cause is not None or parallel.orphaned()
+
+    @property
+    def cause(self) -> Literal["interrupt", "time"] | None:
+        """What cut the chains short, if anything did."""
+        return "interrupt" if self._interrupted else "time" if self._late else None
+
+
+def each_chain(
+    run: Callable[[Array, int], Chain], density: LogDensity, starts: Array, rng: np.random.Generator, halt: Halt
+) -> list[Chain]:
+    """`run(start, seed)` for each start, on all cores. The draws do not depend on how many there are."""
+    seeded = list(zip(np.ascontiguousarray(starts), rng.integers(1, 2**62, len(starts)).tolist(), strict=True))
+    threads = _cost(density, starts[0]) > _WORTH_A_THREAD
+    return parallel.each(lambda start: run(*start), seeded, interrupt=halt.interrupt, threads=threads)
+
+
+def continued(earlier: list[Chain], latest: list[Chain]) -> list[Chain]:
+    """Each chain's `earlier` draws, if there are any, followed by its `latest`."""
+    joined = [
+        {key: np.concatenate([old[key], new[key]]) for key in old} for old, new in zip(earlier, latest, strict=False)
+    ]
+    return joined or latest
+
+
+def _cost(density: LogDensity, z: Array) -> float:
+    """Seconds an evaluation. Taking it also loads the kernels, which each fork would otherwise do again."""
+    costs = []
+    for _ in range(3):
+        begun = time.perf_counter()
+        density(z)
+        costs.append(time.perf_counter() - begun)
+    return min(costs)

@@ -1,0 +1,54 @@
+"""What every sampler is allowed, and what it hands back."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from bayesaniso.inference.chains import Chain
+from bayesaniso.inference.density import Array, Density
+from bayesaniso.inference.diagnostics import MIN_ESS, Convergence
+
+FIRST_DRAWS = 500  # a chain, before convergence is first checked
+
+Chains = list[Chain]
+Periods = Callable[[Mapping[str, Array]], Mapping[str, float]]
+
+
+class Budget(Protocol):
+    """With `draws`, exactly that many a chain; else as many as convergence takes, up to `max_draws`."""
+
+    chains: int
+    draws: int | None
+    max_draws: int
+    max_minutes: float
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Arrays shaped (chain, draw, ...), and why sampling ended: converged, draws, time or interrupt."""
+
+    x: Array
+    values: dict[str, Array]
+    statistics: dict[str, Array]
+    convergence: Convergence
+    ending: str
+    method: str
+
+
+def gather(density: Density, chains: Chains, ending: str, method: str, periods: Periods) -> Draws:
+    """The largest rectangle of draws; chains differ in length only when they were cut short."""
+    lengths = [len(chain["x"]) for chain in chains]
+    length = max(lengths, key=lambda n: n * sum(other >= n for other in lengths))
+    whole = [chain for chain in chains if len(chain["x"]) >= length]
+    arrays = {key: np.array([chain[key][:length] for chain in whole]) for key in whole[0] if key != "u"}
+    values = density.values(x := arrays.pop("x"))
+    arrays["mode"] = np.zeros(x.shape[:2], int)
+    return Draws(x, values, arrays, Convergence.of(values, periods(values), arrays["diverging"]), ending, method)
+
+
+def more_draws(draws: Draws) -> int:
+    """Enough to reach twice the least ESS allowed, but between half and twice as many as there are."""
+    wanted = 2 * MIN_ESS / max(draws.convergence.ess[0], 1) - 1
+    return 50 * int(np.ceil(draws.x.shape[1] * np.clip(wanted, 0.5, 2) / 50))

@@ -1,0 +1,71 @@
+"""Clocks and scales for the benchmarks, and where the reference cases are."""
+
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+CASES = SHARED / "cases"
+
+
+class Usage(NamedTuple):
+    status: int
+    messages: str
+    wall: float
+    cpu: float
+    megabytes: float
+
+
+def show(work: str, ours: float, theirs: float, unit: str, peer: str) -> None:
+    print(f"{work:<48} {ours:>9.4g} against {theirs:>9.4g} {unit:<7} ratio {theirs / ours:>9.4g}  {peer}", flush=True)
+
+
+def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """The least CPU time of some repeats, with that of any forks, and the result."""
+    costs = []
+    for _ in range(repeats):
+        begun, result = _cpu_seconds(), work()
+        costs.append(_cpu_seconds() - begun)
+    return min(costs), result
+
+
+def measure(command: list[str]) -> Usage:
+    """What a process and its forks use. Its memory is their peak together, with shared pages counted once."""
+    with tempfile.TemporaryFile("w+") as log:
+        begun, process = time.perf_counter(), subprocess.Popen(command, stdout=log, stderr=log)
+        sizes, ended = [0.0], threading.Event()
+
+        def watch() -> None:
+            while not ended.wait(0.5):
+                sizes.append(_megabytes(process.pid))
+
+        threading.Thread(target=watch, daemon=True).start()
+        _, status, usage = os.wait4(process.pid, 0)
+        wall = time.perf_counter() - begun
+        ended.set()
+        log.seek(0)
+        peak = max(*sizes, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+        return Usage(os.waitstatus_to_exitcode(status), log.read(), wall, usage.ru_utime + usage.ru_stime, peak)
+
+
+def fit_command(model: Path, run: Path | str) -> list[str]:
+    return [sys.executable, "-m", "bayesaniso", "fit", str(model), "--out", str(run), "--quiet", "--force"]
+
+
+def _cpu_seconds() -> float:
+    return time.process_time() + sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+
+def _megabytes(pid: int | str) -> float:
+    with suppress(OSError, IndexError):  # it has ended, or this is not Linux
+        own = int(Path(f"/proc/{pid}/smaps_rollup").read_text().split("Pss:")[1].split()[0]) / 2**10
+        return own + sum(map(_megabytes, Path(f"/proc/{pid}/task/{pid}/children").read_text().split()))
+    return 0.0
