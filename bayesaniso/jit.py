@@ -21,7 +21,11 @@ _PATIENCE = 10  # s to wait for another process that is saving
 
 
 def compiled(**options: Any) -> Callable[[Callable], Any]:
-    """`numba.njit` with a disk cache. The function releases the interpreter lock, and divides by zero as NumPy does."""
+    """`numba.njit` with a disk cache. The function releases the interpreter lock, and divides by zero as NumPy does.
+
+    Whatever a kernel calls must have strict arithmetic, or be inlined by force. Numba optimises it again inside the
+    caller, and runs that copy only once it comes from the disk, so a machine's first fit would round differently.
+    """
 
     def decorate(function: Callable) -> Any:
         dispatcher = njit(error_model="numpy", nogil=True, **options)(function)

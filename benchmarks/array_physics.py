@@ -1,6 +1,6 @@
 """The flat elliptical physics as array code, as a competent user of JAX or PyTensor would write it.
 
-`python array_physics.py MODEL.toml` fits a layered model with NumPyro's NUTS and a dense mass matrix, under our default priors.
+`python array_physics.py MODEL.toml` fits a layered model with NumPyro's NUTS and a dense mass matrix.
 """
 
 import sys

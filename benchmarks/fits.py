@@ -17,8 +17,8 @@ from bayesaniso.io.bundled import model_file
 
 def start_up() -> None:
     for arguments in (["--help"], ["check", str(model_file("crosswell"))]):
-        wall = min(measure([sys.executable, "-m", "bayesaniso", *arguments]).wall for _ in range(5))
-        print(f"bayesaniso {arguments[0]}: {wall:.2f} s")
+        uses = [measure([sys.executable, "-m", "bayesaniso", *arguments]) for _ in range(5)]
+        print(f"bayesaniso {arguments[0]} (exit {uses[0].status}): {np.median([use.wall for use in uses]):.2f} s")
 
 
 def whole_process() -> None:

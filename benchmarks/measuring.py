@@ -52,7 +52,8 @@ def measure(command: list[str]) -> Usage:
         wall = time.perf_counter() - begun
         ended.set()
         log.seek(0)
-        peak = max(*sizes, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+        # On Linux, ru_maxrss would begin at the size of this process.
+        peak = max(sizes) or usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
         return Usage(os.waitstatus_to_exitcode(status), log.read(), wall, usage.ru_utime + usage.ru_stime, peak)
 
 
@@ -64,8 +65,20 @@ def _cpu_seconds() -> float:
     return time.process_time() + sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
 
-def _megabytes(pid: int | str) -> float:
+def _megabytes(pid: int) -> float:
     with suppress(OSError, IndexError):  # it has ended, or this is not Linux
-        own = int(Path(f"/proc/{pid}/smaps_rollup").read_text().split("Pss:")[1].split()[0]) / 2**10
-        return own + sum(map(_megabytes, Path(f"/proc/{pid}/task/{pid}/children").read_text().split()))
+        together = sum(_megabytes_in(member, "smaps_rollup", "Pss:") for member in [pid, *_forks_of(pid)])
+        return max(together, _megabytes_in(pid, "status", "VmHWM:"))
     return 0.0
+
+
+def _megabytes_in(pid: int, file: str, key: str) -> float:
+    return int(Path(f"/proc/{pid}/{file}").read_text().split(key)[1].split()[0]) / 2**10
+
+
+def _forks_of(pid: int) -> list[int]:
+    found = []
+    for path in Path("/proc").glob("[0-9]*/stat"):
+        with suppress(OSError):
+            found += [int(path.parent.name)] * (path.read_text().rpartition(")")[2].split()[1] == str(pid))
+    return found

@@ -126,7 +126,9 @@ def test_users_text_stays_text(command, tmp_path):
     assert "[red]$a<b$.csv" in out and "<script>" not in page and "&lt;script&gt;" in page and "a&lt;b$" in page
 
 
-def test_ctrl_c_keeps_the_draws_beside_the_earlier_run(crosswell_result, tmp_path):
+@pytest.mark.parametrize("cores", ["1", "2"])
+def test_ctrl_c_keeps_the_draws_beside_the_earlier_run(crosswell_result, tmp_path, monkeypatch, cores):
+    monkeypatch.setenv("BAYESANISO_CORES", cores)
     crosswell_result.save(run := tmp_path / "run")
     before = (run / "posterior.nc").read_bytes()
     arguments = [sys.executable, "-m", "bayesaniso", "demo", "--out", run, "--force", "--draws", "900000"]

@@ -8,11 +8,11 @@ from scipy import sparse
 from surveys import METRIC, crosswell_geometry
 
 import bayesaniso as ba
-from bayesaniso.inference import fields
 from bayesaniso.inference.banded import Bordered
 from bayesaniso.inference.density import Density
 from bayesaniso.inference.posterior import infer
 from bayesaniso.inference.progress import Progress
+from bayesaniso.inference.sampling import Sampling
 from bayesaniso.spec.sections import Sampler
 
 CELLS = {"cell": 15, "units": METRIC}
@@ -48,24 +48,21 @@ def test_the_sparse_structure_is_that_of_the_model(given):
     np.testing.assert_allclose(root.T @ root @ step[free], change, rtol=1e-4, atol=1e-9)
 
 
-def test_the_gaussian_shortcut_and_its_fallback_agree_with_plain_nuts(monkeypatch):
+def test_the_sparse_solver_agrees_with_plain_nuts(monkeypatch):
     held = {f"{name}_length_{axis}": 40 for name in ("v_vertical", "ratio") for axis in "zx"}
     held |= {"v_vertical_spread": 0.04, "ratio_spread": 0.02, "noise_scale": 1}
     problem = ba.Grid(picks(1.05, arrival="straight"), arrival="straight", priors=held, **CELLS)
-    shortcut = problem.fit(quiet=True)
-    monkeypatch.setattr(fields, "MAX_K_HAT", -np.inf)
-    fallback = problem.fit(quiet=True)
-    assert "Gaussian" in shortcut.verdict()["Did it converge?"] and fallback.tree.attrs["method"] == "NUTS"
+    result = problem.fit(quiet=True)
+    monkeypatch.setattr(Sampling, "_turns", lambda *_: None)
     plain = infer(Density(problem._target), Sampler(), lambda _: {}, 1, Progress(quiet=True))
-    for result in (shortcut, fallback):
-        assert result.converged
-        for name in ("v_vertical", "v_horizontal", "ratio"):
-            ours, theirs = result.tree["posterior"][name].values, plain.draws.values[name]
-            assert (abs(ours.mean((0, 1)) - theirs.mean((0, 1))) < 0.15 * theirs.std((0, 1))).all()
-            np.testing.assert_allclose(ours.std((0, 1)), theirs.std((0, 1)), rtol=0.12)
+    assert result.converged and "split" in result.verdict()["Did it converge?"] and plain.draws.method == "NUTS"
+    for name in ("v_vertical", "v_horizontal", "ratio"):
+        ours, theirs = result.tree["posterior"][name].values, plain.draws.values[name]
+        assert (abs(ours.mean((0, 1)) - theirs.mean((0, 1))) < 0.15 * theirs.std((0, 1))).all()
+        np.testing.assert_allclose(ours.std((0, 1)), theirs.std((0, 1)), rtol=0.12)
     shares = Density(problem._target).unflatten(plain.linearised.prior_share)["v_horizontal"]
     np.testing.assert_allclose(
-        shortcut.tree["linearised"]["v_horizontal"].sel(statistic="prior_share"), shares, atol=0.15
+        result.tree["linearised"]["v_horizontal"].sel(statistic="prior_share"), shares, atol=0.15
     )
 
 

@@ -42,13 +42,25 @@ def test_a_run_folder_repeats_its_run_exactly(crosswell_result, tmp_path):
     xr.testing.assert_equal(ba.open_result(tmp_path / "run").tree, crosswell_result.tree)
 
 
-def test_draws_depend_on_the_seed_and_not_on_the_threads(crosswell, monkeypatch):
-    def draws(seed, threads):
-        monkeypatch.setenv("BAYESANISO_CORES", str(threads))
-        return crosswell.fit(seed=seed, draws=20, chains=2, quiet=True).tree["posterior"]["ratio"].values
+@pytest.mark.parametrize(("count", "method"), [(20, "NUTS"), (None, "split Hamiltonian Monte Carlo")])
+def test_draws_depend_on_the_seed_and_not_on_the_cores(crosswell, monkeypatch, count, method):
+    def draws(seed, cores):
+        monkeypatch.setenv("BAYESANISO_CORES", str(cores))
+        tree = crosswell.fit(seed=seed, draws=count, quiet=True).tree
+        assert tree.attrs["method"] == method
+        return tree["posterior"]["ratio"].values
 
-    assert np.array_equal(first := draws(5, 1), draws(5, 2)) and first.shape == (2, 20, 3)
+    monkeypatch.setattr("bayesaniso.parallel._WORTH_A_FORK", 0.01)
+    assert np.array_equal(first := draws(5, 1), draws(5, 2)) and first.shape == (4, count or 500, 3)
     assert not np.array_equal(first, draws(6, 1))
+
+
+def test_the_order_of_the_picks_changes_no_time():
+    picks, layers = crosswell_picks(), LAYERS | {"interfaces": list(range(2, 120, 2))}
+    shuffled = picks.sample(frac=1, random_state=0)
+    truth = {"v_vertical": np.linspace(2000, 3000, 60).tolist(), "ratio": 1.1, "noise_scale": 1e-9}
+    times = [ba.Layered(table, **layers, truth=truth).simulate()["time (ms)"].values for table in (picks, shuffled)]
+    np.testing.assert_allclose(times[0][shuffled.index], times[1], rtol=1e-8)
 
 
 def test_the_model_is_ordinary_pymc(crosswell, crosswell_result):

@@ -64,9 +64,9 @@ class Layered(Problem):
         def slopes(values: Mapping[str, Array]) -> dict[str, Array]:
             inputs, (_, rays) = solved(spec, values)
             down, across = flat.slopes(*inputs, rays)
-            found = (
-                {"velocity": down + across} if "velocity" in values else {"v_vertical": down, "v_horizontal": across}
-            )
+            found = {"v_vertical": down, "v_horizontal": across}
+            if "velocity" in values:
+                found = {"velocity": down + across}
             for side in dict.fromkeys(spec.file.noise.statics):
                 index, count = spec.picks.stations(side)
                 found[f"{side}_static"] = np.eye(count)[index]

@@ -26,11 +26,8 @@ def groups(spec: LayeredSpec, tree: xr.DataTree) -> dict[str, xr.Dataset]:
     rays, edges = traced(spec, earth), spec.layer_depths
     found = {"rays": _rays(spec, rays)}
     if "depth" in draws:
-        found["interfaces"] = _interfaces(
-            spec,
-            draws,
-            np.concatenate([found["rays"][name].values.ravel() for name in ("x", "source_x", "receiver_x")]),
-        )
+        reached = np.concatenate([found["rays"][name].values.ravel() for name in ("x", "source_x", "receiver_x")])
+        found["interfaces"] = _interfaces(spec, draws, reached)
         inner = np.median(_depths_at(spec, draws, sensor_range(spec).mean(keepdims=True))[..., 0], axis=0)
         margin = 0.1 * np.ptp(edges)
         edges = np.array([min(edges[0], inner[0] - margin), *inner, max(edges[-1], inner[-1] + margin)])
@@ -78,10 +75,8 @@ def _depths_at(spec: LayeredSpec, draws: Earth, x: Array) -> Array:
 
 def _interfaces(spec: LayeredSpec, draws: Earth, reached: Array) -> xr.Dataset:
     """Quantiles of each interface's depth across the section, and of the thickness under it inside the survey."""
-    survey, thinned = (
-        sensor_range(spec),
-        {name: draws[name][:: 1 + len(draws[name]) // 4001] for name in _SHAPES if name in draws},
-    )
+    survey = sensor_range(spec)
+    thinned = {name: draws[name][:: 1 + len(draws[name]) // 4001] for name in _SHAPES if name in draws}
     x = np.linspace(np.nanmin(reached), np.nanmax(reached), _POINTS)
     gaps = np.diff(_depths_at(spec, thinned, np.linspace(survey[0], survey[1], _POINTS)), axis=1, append=np.nan)
     bands: dict[str, tuple] = {

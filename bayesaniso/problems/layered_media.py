@@ -54,10 +54,8 @@ def _tilted_ellipse(spec: LayeredSpec) -> dict[str, Any]:
         log_ratio, tilt = upright * pt.cos(turn) + diagonal * pt.sin(turn), pt.rad2deg(turn) / 2
         along, across = mean * pt.exp(-log_ratio / 2), mean * pt.exp(log_ratio / 2)
     else:
-        v, tilt = (
-            _ellipse(spec, "v_parallel", "v_perpendicular", "_unfolded"),
-            parameter(spec, "tilt", named="tilt_unfolded"),
-        )
+        v = _ellipse(spec, "v_parallel", "v_perpendicular", "_unfolded")
+        tilt = parameter(spec, "tilt", named="tilt_unfolded")
         quarters = pt.ceil(tilt / 90 - 0.5)
         swapped, tilt = pt.eq(quarters % 2, 1), tilt - 90 * quarters
         along = pt.switch(swapped, v["v_perpendicular"], v["v_parallel"])

@@ -58,7 +58,8 @@ def observe(spec: Spec, name: str, predicted: Any, scale: Any, measured: Any, sl
         return family.dist(mu=mu, sigma=sigma * slant, **shape, size=size)
 
     def shortest(value: Any, mu: Any, sigma: Any, slant: Any) -> Any:
-        return pm.logp(family.dist(mu=0.0, sigma=sigma, **shape), (value - mu) / slant)
+        # Not written as the density of (value - mu) / slant about zero: PyTensor 2 rewrites that for ever.
+        return pm.logp(family.dist(mu=mu, sigma=sigma * slant, **shape), value) + pt.log(slant)
 
     pm.CustomDist(name, predicted, scale, slant, dist=along, logp=shortest, observed=data, dims="row")
     return (data - predicted) / slant

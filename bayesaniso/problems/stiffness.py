@@ -72,11 +72,10 @@ class Stiffness(Problem):
         def logp(value: Any, cij: Any, factors: Any, _: Any) -> Any:
             return terms(cij.ravel(), factors.ravel(), rows(value))[0]
 
-        def random(cij: Array, factors: Array, _: Array, rng: np.random.Generator, size: Any = None) -> Array:
+        def random(cij: Array, factors: Array, blank: Array, rng: np.random.Generator, size: Any = None) -> Array:
             earths = zip(cij.reshape(-1, 21), factors.reshape(-1, 3), strict=True)
-            return np.array([_by_shot(survey.simulated(*earth, rng, nu)) for earth in earths]).reshape(
-                *size, *_.shape[-2:]
-            )
+            surveys = [_by_shot(survey.simulated(*earth, rng, nu)) for earth in earths]
+            return np.reshape(surveys, (*size, *blank.shape[-2:]))
 
         shape = measured.get_value().shape
         coords = {"shot": np.arange(shape[0]), "wave": np.arange(shape[1]), "value": SLOWNESS + POLARIZATION}

@@ -55,11 +55,8 @@ class TTI(Problem):
         normal = self._spec.slowness * self._spec.velocity[:, None]
         rock = {name: values[name] for name in ("vp0", "vs0", "epsilon", "delta")} | {"gamma": values.get("gamma", 0)}
         velocity = tti_velocity(rock, values["tilt"], values["azimuth"], normal, self._spec.frame["mode"].to_numpy())
-        errors = (
-            self._stated
-            * values["noise_scale" if "noise_scale" in values else "noise_sigma"]
-            * rng.standard_normal(normal.shape)
-        )
+        factor = values["noise_scale" if "noise_scale" in values else "noise_sigma"]
+        errors = self._stated * factor * rng.standard_normal(normal.shape)
         if nu := self._target.nu:
             errors /= np.sqrt(rng.chisquare(nu, (len(normal), 1)) / nu)
         slowness = normal / velocity[:, None] + errors

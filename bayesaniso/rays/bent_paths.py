@@ -48,11 +48,8 @@ class Traced:
         angles = np.degrees(np.arctan2(np.linalg.norm(legs[..., :-1], axis=-1), abs(legs[..., -1])))
         for k in range(self.layers):
             inside = (layer == k) & np.isfinite(angles)
-            found.append(
-                (inside.any(1).sum(), angles[inside].min(), angles[inside].max())
-                if inside.any()
-                else (0, np.nan, np.nan)
-            )
+            seen = angles[inside]
+            found.append((inside.any(1).sum(), seen.min(), seen.max()) if seen.size else (0, np.nan, np.nan))
         return dict(zip(("rays", "least_angle", "greatest_angle"), np.array(found).T, strict=True))
 
     def _layer_of_legs(self) -> Indices:

@@ -2,7 +2,7 @@
 
 With ray parameter p, t = p X + sum(h q), where q = sqrt(1 - p² Vh²) / Vv is a layer's vertical slowness and h the
 depth covered in it. The time is stationary in p (Fermat), so its derivatives are taken at fixed p.
-Eight rays are traced at once, in `lanes`; `strata` says how they are described.
+Sixteen rays are traced at once, in `lanes`; `strata` says how they are described.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from bayesaniso.jit import compiled
 from bayesaniso.rays.flat_head import take_head_waves
-from bayesaniso.rays.lanes import WIDTH, Lanes, highest, in_blocks, larger, load, spread, sqrt, store, where
+from bayesaniso.rays.lanes import WIDTH, Lanes, highest, in_blocks, larger, load, smaller, spread, sqrt, store, where
 from bayesaniso.rays.strata import (
     COSINE,
     FAR,
@@ -19,16 +19,20 @@ from bayesaniso.rays.strata import (
     SLIVER,
     TURN,
     Array,
+    Legs,
     depth_covered,
     helper,
     inline,
     layer_at,
     layer_edges,
     layers_reached,
+    legs_of,
+    level_at,
 )
 
 # Newton's last step, as a share of the tangent. It leaves an error of its square in the ray and its cube in the time.
 SETTLED = 1e-4
+_SQUARE, _REACH, _SLOWNESS = range(3)  # the columns of the layers' terms: Vh², Vh² / Vv and 1 / Vv
 _TIME = TURN  # the row of a solved block that holds its times
 _OFFSET, _SOURCE, _RECEIVER, _V_MAX, _WEIGHT = range(4, 9)  # further rows of a block of rays
 
@@ -83,16 +87,17 @@ def pullback(
     weights: Array,
 ) -> tuple[Array, Array, Array]:
     """The gradient of `weights . times` in the two velocities and the interface depths."""
-    edges, stretch, (block, sums) = layer_edges(interfaces), v_horizontal / v_vertical, _workspace(v_vertical.size)
+    edges, layers = layer_edges(interfaces), _layer_terms(v_vertical, v_horizontal)
+    block, sums = _workspace(v_vertical.size)
     gliding = np.zeros(v_vertical.size)
     for start in range(0, offset.size, WIDTH):
         _fill(block, start, v_horizontal, offset, source_z, receiver_z, rays, weights)
-        _add_slopes(block, v_vertical, v_horizontal, stretch, edges, sums)
+        _add_slopes(block, layers, edges, sums)
         for lane in range(min(WIDTH, offset.size - start)):
             gliding[int(block[FASTEST, lane])] += block[_OFFSET, lane]
     delay, advance, by_edge = _totals(sums[0]), _totals(sums[1]), _totals(sums[2])
     for layer in range(v_vertical.size):
-        delay[layer] /= -(v_vertical[layer] ** 2)
+        delay[layer] /= -v_vertical[layer]
         gliding[layer] = -(gliding[layer] + advance[layer]) / v_horizontal[layer]
     return delay[:-1].copy(), gliding, by_edge[1:-1].copy()
 
@@ -110,15 +115,16 @@ def slopes(
     rays: Array,
 ) -> tuple[Array, Array]:
     """Each time's derivatives by the two velocities, shaped (pick, layer)."""
-    edges, stretch, (block, sums) = layer_edges(interfaces), v_horizontal / v_vertical, _workspace(v_vertical.size)
+    edges, layers = layer_edges(interfaces), _layer_terms(v_vertical, v_horizontal)
+    block, sums = _workspace(v_vertical.size)
     down, across = np.zeros((offset.size, v_vertical.size)), np.zeros((offset.size, v_vertical.size))
     ones = np.ones(offset.size)
     for start in range(0, offset.size, WIDTH):
         _fill(block, start, v_horizontal, offset, source_z, receiver_z, rays, ones)
-        first, last = _add_slopes(block, v_vertical, v_horizontal, stretch, edges, sums)
+        first, last = _add_slopes(block, layers, edges, sums)
         for lane in range(min(WIDTH, offset.size - start)):
             for layer in range(first, last):
-                down[start + lane, layer] = -sums[0][layer, lane] / v_vertical[layer] ** 2
+                down[start + lane, layer] = -sums[0][layer, lane] / v_vertical[layer]
                 across[start + lane, layer] = -sums[1][layer, lane] / v_horizontal[layer]
                 sums[0][layer, lane] = sums[1][layer, lane] = 0.0
             fastest = int(block[FASTEST, lane])
@@ -135,22 +141,25 @@ def _is_physical(v_vertical: Array, v_horizontal: Array, edges: Array) -> bool:
 
 
 @helper
+def _layer_terms(vv: Array, vh: Array) -> Array:
+    layers = np.empty((vv.size, 3))
+    for layer in range(vv.size):
+        layers[layer, _SQUARE], layers[layer, _SLOWNESS] = vh[layer] ** 2, 1 / vv[layer]
+        layers[layer, _REACH] = vh[layer] ** 2 / vv[layer]
+    return layers
+
+
+@helper
 def _direct(
     vv: Array, vh: Array, edges: Array, offset: Array, source_z: Array, receiver_z: Array, times: Array, rays: Array
 ) -> None:
     """Direct and reflected rays, whose turning depths are known."""
-    geometry = in_blocks(offset), in_blocks(source_z), in_blocks(receiver_z), in_blocks(rays[TURN])
-    layers, h, found = np.empty((vv.size, 3)), np.empty((vv.size, WIDTH)), np.empty((4, WIDTH))
-    for layer in range(vv.size):
-        layers[layer, 0], layers[layer, 1], layers[layer, 2] = vh[layer] ** 2, vh[layer] ** 2 / vv[layer], 1 / vv[layer]
-    for row in range(len(geometry[0])):
-        target, zs, zr, turn = (
-            load(geometry[0], row),
-            load(geometry[1], row),
-            load(geometry[2], row),
-            load(geometry[3], row),
-        )
-        _solve(layers, edges, abs(target), zs, zr, turn, h, found)
+    offsets, turns = in_blocks(offset), in_blocks(rays[TURN])
+    sources, receivers = in_blocks(source_z), in_blocks(receiver_z)
+    layers, h, found = _layer_terms(vv, vh), np.empty((vv.size, WIDTH)), np.empty((4, WIDTH))
+    for row in range(len(offsets)):
+        legs = legs_of(load(sources, row), load(receivers, row), load(turns, row))
+        _solve(layers, edges, abs(load(offsets, row)), legs, h, found)
         for lane in range(min(WIDTH, offset.size - WIDTH * row)):
             i = WIDTH * row + lane
             times[i], rays[SINE, i], rays[COSINE, i] = found[_TIME, lane], found[SINE, lane], found[COSINE, lane]
@@ -162,33 +171,33 @@ def _direct(
 
 
 @inline
-def _solve(
-    layers: Array, edges: Array, offset: Lanes, zs: Lanes, zr: Lanes, turn: Lanes, h: Array, found: Array
-) -> None:
+def _solve(layers: Array, edges: Array, offset: Lanes, legs: Legs, h: Array, found: Array) -> None:
     """Solve offset = k sum(h Vh² / Vv / sqrt(1 + k² (Vmax² - Vh²))), where k Vmax is the tangent in the fastest layer.
 
     The sum is concave in k, so Newton's method climbs to the root from below, and from above it steps to below.
     """
-    first, last = layers_reached(edges, zs, zr, turn)
+    first, last = layers_reached(edges, legs)
     top_square, fastest, reach, moment = spread(0.0), spread(-1.0), spread(0.0), spread(0.0)
+    level = level_at(edges[first], legs)
     for layer in range(first, last):
-        covered, square = depth_covered(edges[layer], edges[layer + 1], zs, zr, turn), layers[layer, 0]
+        above, level = level, level_at(edges[layer + 1], legs)
+        covered, square = depth_covered(above, level), layers[layer, _SQUARE]
         store(h, layer, covered)
         faster = (covered > 0) & (top_square < square)
         top_square, fastest = where(faster, square, top_square), where(faster, layer, fastest)
-        reach += covered * layers[layer, 1]
-        moment += covered * (layers[layer, 1] * square)
+        reach += covered * layers[layer, _REACH]
+        moment += covered * (layers[layer, _REACH] * square)
     least = where(reach > 0, offset / reach, 0.0)
     k = least / sqrt(larger(1 - least * least * (top_square - moment / reach), 0.2))  # as if all layers were the mean
     for _ in range(100):
         x, slope, delay = spread(0.0), spread(0.0), spread(0.0)
         for layer in range(first, last):
-            widening = 1 + k * k * larger(top_square - layers[layer, 0], 0.0)
+            widening = 1 + k * k * larger(top_square - layers[layer, _SQUARE], 0.0)
             w = 1 / sqrt(widening)
             part = load(h, layer) * w
-            x += part * layers[layer, 1]
-            slope += part * layers[layer, 1] * (w * w)
-            delay += part * layers[layer, 2] * widening
+            x += part * layers[layer, _REACH]
+            slope += part * layers[layer, _REACH] * (w * w)
+            delay += part * layers[layer, _SLOWNESS] * widening
         miss = offset - k * x
         step = where(reach > 0, miss / slope, 0.0)
         if not highest(abs(step) - SETTLED * k) > 0:
@@ -223,40 +232,47 @@ def _fill(
 
 
 @inline
-def _add_slopes(block: Array, vv: Array, vh: Array, stretch: Array, edges: Array, sums: Sums) -> tuple[int, int]:
-    """Add a block's weighted h Vv q and p x to each layer's sums, and its slope to each edge's. Returns the layers.
+def _add_slopes(block: Array, layers: Array, edges: Array, sums: Sums) -> tuple[int, int]:
+    """Add a block's weighted h q and p x to each layer's sums, and its slope to each edge's. Returns the layers.
 
     The fastest layer's p x is left in the block's row of offsets: it covers whatever offset the others do not, which
     holds at grazing incidence and for head waves too.
     """
     zs, zr, turn, weight = load(block, _SOURCE), load(block, _RECEIVER), load(block, TURN), load(block, _WEIGHT)
-    slowness, cosine, fastest = 1 / load(block, _V_MAX), load(block, COSINE), load(block, FASTEST)
-    p, remaining = load(block, SINE) * slowness, load(block, _OFFSET)
-    first, last = layers_reached(edges, zs, zr, turn)
-    above = spread(0.0)
+    top_square, fastest = load(block, _V_MAX) * load(block, _V_MAX), load(block, FASTEST)
+    p, grazing = load(block, SINE) / load(block, _V_MAX), load(block, COSINE) * load(block, COSINE) + 1e-300
+    legs, moved = legs_of(zs, zr, turn), _moved_by(zs, zr, turn)
+    first, last = layers_reached(edges, legs)
+    level, q_above, remaining = level_at(edges[first], legs), spread(0.0), load(block, _OFFSET)
     for layer in range(first, last):
-        h, share = depth_covered(edges[layer], edges[layer + 1], zs, zr, turn), vh[layer] * slowness
-        square = larger(1 - share * share, 1e-300) + (share * cosine) * (share * cosine)
-        w = 1 / sqrt(square)
-        x = where(fastest == layer, 0.0, h * p * w * (vh[layer] * stretch[layer]))
+        above, level = level, level_at(edges[layer + 1], legs)
+        h, square = depth_covered(above, level), grazing + p * p * larger(top_square - layers[layer, _SQUARE], 0.0)
+        w = 1 / sqrt(square)  # over Vv q
+        x = where(fastest == layer, 0.0, h * p * layers[layer, _REACH] * w)
         remaining -= x
-        weighted = where(h > 0, weight * square * w, 0.0)
-        q = weighted * (1 / vv[layer])
-        store(sums[0], layer, load(sums[0], layer) + weighted * h)
+        q = where(h > 0, weight * layers[layer, _SLOWNESS] * square * w, 0.0)
+        store(sums[0], layer, load(sums[0], layer) + q * h)
         store(sums[1], layer, load(sums[1], layer) + weight * p * x)
-        store(sums[2], layer, load(sums[2], layer) + (above - q) * _legs_meeting(edges[layer], zs, zr, turn))
-        above = q
-    store(sums[2], last, load(sums[2], last) + above * _legs_meeting(edges[last], zs, zr, turn))
+        store(sums[2], layer, load(sums[2], layer) + _for_each_leg(q_above - q, edges[layer], moved))
+        q_above = q
+    store(sums[2], last, load(sums[2], last) + _for_each_leg(q_above, edges[last], moved))
     store(block, _OFFSET, weight * p * remaining)
     return first, last
 
 
 @inline
-def _legs_meeting(depth: float, zs: Lanes, zr: Lanes, turn: Lanes) -> Lanes:
-    """How many of a ray's two legs lengthen or shorten when the interface at `depth` moves."""
-    one, beyond = spread(1.0), turn - depth
-    crossed = where((zs - depth) * beyond < 0, one, 0.0) + where((zr - depth) * beyond < 0, one, 0.0)
-    return where((turn == depth) & (abs(turn - zr) > 0), 2.0, crossed)
+def _moved_by(zs: Lanes, zr: Lanes, turn: Lanes) -> Legs:
+    """The open ranges of depth in which an interface bears on each leg. They hold the turn, if the ray has one."""
+    margin = where(abs(turn - zr) > 0, spread(SLIVER), 0.0)
+    low, high = turn - margin, turn + margin
+    return smaller(zs, low), larger(zs, high), smaller(zr, low), larger(zr, high)
+
+
+@inline
+def _for_each_leg(value: Lanes, depth: float, legs: Legs) -> Lanes:
+    """The value, times the number of legs that span the depth."""
+    on_first = where((legs[0] < depth) & (legs[1] > depth), value, 0.0)
+    return where((legs[2] < depth) & (legs[3] > depth), on_first + value, on_first)
 
 
 @helper

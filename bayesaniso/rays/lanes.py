@@ -1,7 +1,7 @@
-"""Eight numbers that a Numba kernel handles as one, in vector registers.
+"""Sixteen numbers that a Numba kernel handles as one, in vector registers.
 
 Left to itself, the compiler vectorises only an innermost loop over arrays, and passes every intermediate value through
-memory. With lanes, a kernel is written for one ray and runs for eight. They take + - * / and `abs`, mixed freely with
+memory. With lanes, a kernel is written for one ray and runs for sixteen. They take + - * / and `abs`, mixed freely with
 numbers; `>`, `<` and `==` give a mask for `where`. LLVM maps them on whatever registers the machine has, and the
 arithmetic is strict, so the results are the same on all. Each function's NumPy body says what it does.
 """
@@ -16,7 +16,7 @@ from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import lower_builtin, models, register_jitable, register_model, type_callable
 
-WIDTH = 8
+WIDTH = 16
 Lanes = Any
 
 _INDEX = ir.IntType(32)
@@ -118,7 +118,9 @@ def _widened(builder: Any, value: Any) -> Any:
 
 def _intrinsic(name: str, result: ir.Type = _DOUBLES) -> Callable:
     def emit(builder: Any, values: Any) -> Any:
-        function = get_or_insert_function(builder.module, ir.FunctionType(result, [_DOUBLES]), f"llvm.{name}.v8f64")
+        function = get_or_insert_function(
+            builder.module, ir.FunctionType(result, [_DOUBLES]), f"llvm.{name}.v{WIDTH}f64"
+        )
         return builder.call(function, [values])
 
     return emit

@@ -25,7 +25,6 @@ from bayesaniso.rays.sheets import (
     inner,
     is_convex,
     kernel,
-    leaf,
 )
 
 # The columns that describe a sheet: the coefficients, the root taken, the horizontal and the largest p, and cusps.
@@ -61,7 +60,7 @@ def _describe(c: Array, mode: int, sheet: Array) -> None:
         sheet[LIMIT] = np.sqrt(d0 / (np.sqrt(d1 * d1 - d0 * d2) - d1))
 
 
-@leaf
+@inner
 def vertical_slowness(sheet: Array, p: float, branch: float) -> tuple[float, float, float]:
     """q, the ray's tangent -dq/dp, and the tangent's derivative in p."""
     side, pp = -1.0 if sheet[HORIZONTAL] <= branch else 1.0, p * p

@@ -7,7 +7,7 @@ has TURN equal to END. Layers and interfaces count from 0, so that interface k l
 
 import numpy as np
 
-from bayesaniso.rays.sheets import Array, Indices, inner, leaf
+from bayesaniso.rays.sheets import Array, Indices, inner
 from bayesaniso.rays.strata import SLIVER
 
 START, TURN, END, MIRROR = range(4)
@@ -15,7 +15,7 @@ Route = tuple[int, int, int, int]
 SETTLED = 2e-3  # a step that turns no leg by more than this leaves an error of its cube, once its gain is counted
 
 
-@leaf
+@inner
 def layers_at(depths: Array, z: float) -> tuple[int, int]:
     """The layers just above and just below `z`, given the interfaces' `depths`. They differ on an interface."""
     upper = lower = 0
@@ -25,13 +25,13 @@ def layers_at(depths: Array, z: float) -> tuple[int, int]:
     return upper, lower
 
 
-@leaf
+@inner
 def nearest(sides: tuple[int, int], layer: int) -> int:
     """Of the layers that a sensor touches, the one nearest to `layer`."""
     return min(max(layer, sides[0]), sides[1])
 
 
-@leaf
+@inner
 def plain_route(source: tuple[int, int], receiver: tuple[int, int], mirror: int) -> Route:
     """The transmitted or reflected route between sensors that touch the given layers. START is -1 if there is none."""
     on_mirror = source[0] <= mirror < source[1] or receiver[0] <= mirror < receiver[1]
@@ -61,12 +61,12 @@ def unfold(route: Route, layers: Indices, faces: Indices) -> int:
     return legs + 1
 
 
-@leaf
+@inner
 def store(route: Route, routes: Indices, i: int) -> None:
     routes[i, START], routes[i, TURN], routes[i, END], routes[i, MIRROR] = route
 
 
-@leaf
+@inner
 def recall(routes: Indices, i: int) -> Route:
     return routes[i, START], routes[i, TURN], routes[i, END], routes[i, MIRROR]
 

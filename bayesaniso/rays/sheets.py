@@ -20,12 +20,11 @@ P, SV, SH = range(3)
 C11, C13, C33, C44, C66 = range(5)
 PIECES = 128
 
-# These flags leave NaN and infinity their meaning: the kernels use them for "no ray".
-_OPTIONS = {"fastmath": {"contract", "arcp", "nsz"}}
+# These flags leave NaN and infinity their meaning: the kernels use them for "no ray". See `compiled` on inlining.
+_OPTIONS = {"fastmath": {"contract", "arcp", "nsz"}, "forceinline": True}
 kernel = compiled(**_OPTIONS)
 # For what runs once a ray and allocates nothing. Counting references to its arguments would cost more than its work.
 inner = compiled(**_OPTIONS, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-leaf = compiled(**_OPTIONS, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
 
 
 def mode_numbers(mode: ArrayLike) -> Indices:
@@ -115,7 +114,7 @@ def group_tables(stiffness: Array, mode: Indices) -> tuple[Array, NDArray[np.boo
     return tables, usable
 
 
-@leaf
+@inner
 def group_slowness(tables: Array, mode: int, layer: int, u: float) -> tuple[float, float, float]:
     """F(u) and its first two derivatives."""
     position = u * PIECES
@@ -125,7 +124,7 @@ def group_slowness(tables: Array, mode: int, layer: int, u: float) -> tuple[floa
     return value, PIECES * (c[1] + t * (2 * c[2] + 3 * t * c[3])), PIECES**2 * (2 * c[2] + 6 * t * c[3])
 
 
-@leaf
+@inner
 def add_sensitivity(c: Array, mode: int, across: float, along: float, time: float, gradient: Array) -> None:
     """Add the derivative in the stiffnesses of a `time` spent with the squared slownesses `across` and `along`.
 

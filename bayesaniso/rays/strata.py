@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from bayesaniso.rays.lanes import WIDTH, Lanes, highest, larger, smaller, where
 
 Array = NDArray[np.float64]
+Legs = tuple[Lanes, Lanes, Lanes, Lanes]  # the top and base of the source's leg, then of the receiver's
 
 SINE, COSINE, FASTEST, TURN = range(4)  # the rows of the array that describes rays
 SLIVER = 1e-9  # km. Rounding must not leave a sliver of a fast layer in the path of a sensor on an interface
@@ -43,18 +44,26 @@ def layer_at(edges: Array, depth: float) -> int:
 
 
 @inline
-def layers_reached(edges: Array, zs: Lanes, zr: Lanes, turn: Lanes) -> tuple[int, int]:
+def legs_of(zs: Lanes, zr: Lanes, turn: Lanes) -> Legs:
+    return smaller(zs, turn), larger(zs, turn), smaller(zr, turn), larger(zr, turn)
+
+
+@inline
+def layers_reached(edges: Array, legs: Legs) -> tuple[int, int]:
     """The range of layers that any of some rays enters."""
-    shallowest, deepest = -highest(0 - smaller(smaller(zs, zr), turn)), highest(larger(larger(zs, zr), turn))
+    shallowest, deepest = -highest(0 - smaller(legs[0], legs[2])), highest(larger(legs[1], legs[3]))
     return layer_at(edges, shallowest), layer_at(edges, deepest) + 1
 
 
 @inline
-def depth_covered(top: float, base: float, zs: Lanes, zr: Lanes, turn: Lanes) -> Lanes:
-    """How far a ray's two legs descend or climb in one layer."""
-    at_turn = smaller(larger(turn, top), base)
-    h = abs(smaller(larger(zs, top), base) - at_turn) + abs(smaller(larger(zr, top), base) - at_turn)
-    return where(h > SLIVER, h, 0.0)
+def level_at(depth: float, legs: Legs) -> Lanes:
+    """How far a ray's two legs descend or climb above a depth, plus a constant."""
+    return smaller(larger(legs[0], depth), legs[1]) + smaller(larger(legs[2], depth), legs[3])
+
+
+@inline
+def depth_covered(top_level: Lanes, base_level: Lanes) -> Lanes:
+    return where(base_level - top_level > SLIVER, base_level - top_level, 0.0)
 
 
 def tracing_order(interfaces: Array, source_z: Array, receiver_z: Array, turn: Array) -> NDArray[np.int64] | None:
@@ -64,10 +73,14 @@ def tracing_order(interfaces: Array, source_z: Array, receiver_z: Array, turn: A
     """
     layers = np.searchsorted(interfaces, [source_z, receiver_z, turn])
     top, base, blocks = layers.min(axis=0), layers.max(axis=0), np.arange(0, turn.size, WIDTH)
-    band = np.argsort(np.lexsort([base, top])) // round((WIDTH * turn.size) ** 0.5)
-    order = np.lexsort([np.where(band % 2, -base, base), band])
+    rank = np.argsort(np.lexsort([base, top]))
+
+    def in_bands(size: int) -> NDArray[np.int64]:
+        """Bands of rays with a like top, each sorted by base, down and up in turn."""
+        return np.lexsort([np.where(rank // size % 2, -base, base), rank // size])
 
     def cost(rows: Any) -> int:
         return np.sum(_OVERHEAD + np.maximum.reduceat(base[rows], blocks) - np.minimum.reduceat(top[rows], blocks))
 
+    order = min((in_bands(WIDTH << power) for power in range(1, 9)), key=cost)
     return order if cost(order) < 0.9 * cost(slice(None)) else None

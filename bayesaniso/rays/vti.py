@@ -94,11 +94,8 @@ def tangents(
     stiffness: Array, interfaces: Array, offset: Array, source_z: Array, receiver_z: Array, mode: Indices, rays: Array
 ) -> Array:
     """The tangent of each traced ray's angle from the vertical in each layer; 0 where it covers no depth."""
-    sheets, edges, found = (
-        describe_sheets(stiffness)[0],
-        layer_edges(interfaces),
-        np.zeros((offset.size, len(stiffness))),
-    )
+    sheets, edges = describe_sheets(stiffness)[0], layer_edges(interfaces)
+    found = np.zeros((offset.size, len(stiffness)))
     h, q, x = np.empty(len(stiffness)), np.empty(len(stiffness)), np.empty(len(stiffness))
     for i in range(offset.size):
         first, last = _legs(sheets[mode[i]], edges, abs(offset[i]), source_z[i], receiver_z[i], rays[i], h, q, x)

@@ -35,6 +35,20 @@ def test_a_thin_ridge_and_its_svd_error_bars():
     np.testing.assert_allclose(posterior.linearised.prior_share, [0, 0, 1], atol=0.01)
 
 
+def test_split_hmc_stands_in_for_nuts_only_where_the_posterior_is_nearly_gaussian():
+    def draws(nu):
+        with pm.Model() as model:
+            a = pm.StudentT("a", nu=nu, shape=3)
+        return run(model, a, np.zeros(3), 30.0).draws
+
+    normal, heavy = draws(1000), draws(1.5)
+    assert (normal.method, heavy.method) == ("split Hamiltonian Monte Carlo", "NUTS")
+    assert normal.statistics.keys() == heavy.statistics.keys()
+    grid = np.linspace(-200, 200, 400_001)
+    density = stats.t.pdf(grid, 1.5) * stats.norm.pdf(grid, 0, 30)
+    assert np.mean(abs(heavy.values["a"]) > 5) == pytest.approx(density[abs(grid) > 5].sum() / density.sum(), abs=0.015)
+
+
 def test_rival_modes_get_their_true_weights():
     with pm.Model() as model:
         a = pm.Normal("a", 0.6, 1.2)

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from bayesaniso.rays import flat
+from bayesaniso.rays.strata import tracing_order
 from bayesaniso.spec.loading import load_spec
 
 
@@ -108,3 +109,24 @@ def test_an_impossible_earth_or_ray_has_no_time():
     assert np.isnan(times([2, 3], [2, 3], [0.1], 1, 0, [0.05, 0.2], 1)).tolist() == [False, True]
     with pytest.raises(ValueError, match="reflector"):
         times([2, 3], [2, 3], [0.1], 1, 0, 0, 2)
+
+
+def test_each_picks_slopes_add_up_to_the_gradient():
+    inputs, weights = arguments(*random_survey(3, rays=37)), np.random.default_rng(0).standard_normal(37)
+    rays = flat.trace(*inputs)[1]
+    for slopes, gradient in zip(flat.slopes(*inputs, rays), flat.pullback(*inputs, rays, weights), strict=False):
+        np.testing.assert_allclose(weights @ slopes, gradient, rtol=1e-10, atol=1e-14)
+
+
+@for_random_surveys
+def test_a_ray_does_not_depend_on_those_traced_with_it(seed):
+    vv, vh, interfaces, *geometry = random_survey(seed, layers=30, rays=21)
+    alone = [times(vv, vh, interfaces, *ray)[0] for ray in zip(*geometry, strict=True)]
+    np.testing.assert_allclose(times(vv, vh, interfaces, *geometry), alone, rtol=1e-11)
+
+
+def test_shuffled_rays_are_sorted_and_sorted_ones_left_alone():
+    interfaces, (source, receiver) = np.linspace(0, 1, 100), np.random.default_rng(0).random((2, 3000))
+    order = tracing_order(interfaces, source, receiver, receiver)
+    assert sorted(order) == list(range(3000))
+    assert tracing_order(interfaces, source[order], receiver[order], receiver[order]) is None

@@ -6,7 +6,7 @@ the fit, and with many degrees of freedom is a Normal or a Fisher density for al
 
 import math
 
-from bayesaniso.elasticity.kernels import helper, inline
+from bayesaniso.elasticity.kernels import helper
 from bayesaniso.elasticity.kernels.eigen import (
     POLARIZATION,
     SQUARED_SPEED,
@@ -35,7 +35,7 @@ MISFIT_ANGLE, OTHER_MODE = 34, 35  # the polarization's squared sine; the probab
 N_SUMS = 36
 
 
-@inline
+@helper
 def mode_probability(label: int, mode: int) -> float:
     """The prior probability that a row with this label is that mode."""
     if label == P or mode == P:
@@ -43,31 +43,31 @@ def mode_probability(label: int, mode: int) -> float:
     return 0.5 if label == SHEAR else 1 - SWAPPED if label == mode else SWAPPED
 
 
-@inline
+@helper
 def slowness_shape(z: float, nu: float) -> float:
     """Student's t density of a misfit of `z` standard deviations, over its peak."""
     q = nu / (nu + z * z)
     return q**32 if nu == NORMAL_NU else q ** ((nu + 1) / 2)
 
 
-@inline
+@helper
 def slowness_log_peak(sd: float, nu: float) -> float:
     return math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - math.log(sd * math.sqrt(nu * math.pi))
 
 
-@inline
+@helper
 def slowness_pull(z: float, nu: float) -> float:
     """Minus the derivative of the log of `slowness_shape`."""
     return (nu + 1) * z / (nu + z * z)
 
 
-@inline
+@helper
 def direction_density(cosine: float, variance: float) -> float:
     """The density, per steradian, of one direction about another at a mean squared angle `variance`."""
     return 7 / (6 * math.pi * variance) * (3 * variance / (3 * variance + 1 - cosine)) ** 8
 
 
-@inline
+@helper
 def polarization_density(own: float, along_p: float, separated: float, variance: float) -> float:
     """The density, per steradian, of a polarization with cosines `own` to its mode's and `along_p` to P's.
 
@@ -76,7 +76,7 @@ def polarization_density(own: float, along_p: float, separated: float, variance:
     return separated * direction_density(abs(own), variance) + (1 - separated) * _about_plane(along_p, variance)
 
 
-@inline
+@helper
 def separation(fast: float, slow: float) -> float:
     """The probability that two shear waves with these squared speeds show their own polarizations.
 
@@ -86,13 +86,11 @@ def separation(fast: float, slow: float) -> float:
     return (1 - UNSEPARATED) * gap * gap / (gap * gap + least * least)
 
 
-@inline
+@helper
 def polarization_likelihood(waves: Array, k: int, mode: int, measured: Vector, variance: float) -> float:
     separated = 1.0 if mode == P else separation(waves[SQUARED_SPEED + 1, k], waves[SQUARED_SPEED + 2, k])
-    own, along_p = (
-        dot(measured, vector_at(waves, POLARIZATION + 3 * mode, k)),
-        dot(measured, vector_at(waves, POLARIZATION, k)),
-    )
+    own = dot(measured, vector_at(waves, POLARIZATION + 3 * mode, k))
+    along_p = dot(measured, vector_at(waves, POLARIZATION, k))
     return polarization_density(own, along_p, separated, variance)
 
 
@@ -136,6 +134,6 @@ def add_polarization(
     return (on_axis * (7 - 24 * variance / axis_room) + on_plane * (7.5 - 48 * variance / plane_room)) / variance
 
 
-@inline
+@helper
 def _about_plane(sine: float, variance: float) -> float:
     return 0.197468 / math.sqrt(variance) * (6 * variance / (6 * variance + sine * sine)) ** 8

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bayesaniso.elasticity.kernels import helper, inline, kernel
+from bayesaniso.elasticity.kernels import helper, kernel
 from bayesaniso.elasticity.tensors import Array
 
 Vector = tuple[float, float, float]
@@ -17,22 +17,22 @@ _BLOCK = 64
 _DIAGONAL = 0, 6, 11, 15, 18, 20  # where c11, c22, ... lie among the 21 values
 
 
-@inline
+@helper
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@inline
+@helper
 def combine(x: float, a: Vector, y: float, b: Vector) -> Vector:
     return x * a[0] + y * b[0], x * a[1] + y * b[1], x * a[2] + y * b[2]
 
 
-@inline
+@helper
 def vector_at(table: Array, first: int, column: int) -> Vector:
     return table[first, column], table[first + 1, column], table[first + 2, column]
 
 
-@inline
+@helper
 def tangents(n: Vector) -> tuple[Vector, Vector]:
     """Two unit vectors normal to a third and to each other (Duff et al., 2017)."""
     sign = math.copysign(1.0, n[2])
@@ -41,7 +41,7 @@ def tangents(n: Vector) -> tuple[Vector, Vector]:
     return (1 + sign * n[0] * n[0] * a, sign * b, -sign * n[0]), (b, sign + n[1] * n[1] * a, -n[1])
 
 
-@kernel
+@helper
 def solve(cij: Array, normals: Array) -> Array:
     """The table of waves (15, normal) for unit `normals` (3, normal)."""
     waves, block = np.empty((15, normals.shape[1])), np.zeros(15 * _BLOCK)
@@ -71,7 +71,7 @@ def add_speed_gradient(gradient: Array, waves: Array, k: int, mode: int, weight:
             gradient[_DIAGONAL[i] + j - i] += 2 * weight * strain[i] * strain[j]
 
 
-@inline
+@helper
 def add_gradient(gradient: Array, waves: Array, k: int, own: Vector, cross: Vector) -> None:
     """Add the derivative of a weighted sum of u_a Γ u_b at fixed polarizations u.
 
@@ -106,7 +106,7 @@ def phase_velocities_pullback(cij: Array, normals: Array, waves: Array, weights:
     return (gradient,)
 
 
-@inline
+@helper
 def _solve_one(cij: Array, n: Vector) -> tuple[Vector, Vector, Vector, Vector]:
     """P is found first, and the shear waves from the 2 x 2 problem that is left, which stays exact where they meet."""
     gamma = _christoffel(cij, n)
@@ -122,45 +122,24 @@ def _solve_one(cij: Array, n: Vector) -> tuple[Vector, Vector, Vector, Vector]:
     return speeds, p, combine(x, e1, y, e2), combine(-y, e1, x, e2)
 
 
-@inline
+@helper
 def _put(block: Array, row: int, k: int, vector: Vector) -> None:
     block[row * _BLOCK + k], block[(row + 1) * _BLOCK + k], block[(row + 2) * _BLOCK + k] = vector
 
 
-@inline
+@helper
 def _copy(target: Array, source: Array, size: int) -> None:
     for k in range(size):
         target[k] = source[k]
 
 
-@inline
+@helper
 def _christoffel(c: Array, n: Vector) -> Six:
     """The Christoffel matrix, in Voigt order."""
-    c11, c12, c13, c14, c15, c16, c22, c23, c24, c25, c26 = (
-        c[0],
-        c[1],
-        c[2],
-        c[3],
-        c[4],
-        c[5],
-        c[6],
-        c[7],
-        c[8],
-        c[9],
-        c[10],
-    )
-    c33, c34, c35, c36, c44, c45, c46, c55, c56, c66 = (
-        c[11],
-        c[12],
-        c[13],
-        c[14],
-        c[15],
-        c[16],
-        c[17],
-        c[18],
-        c[19],
-        c[20],
-    )
+    c11, c12, c13, c14, c15, c16 = c[0], c[1], c[2], c[3], c[4], c[5]
+    c22, c23, c24, c25, c26 = c[6], c[7], c[8], c[9], c[10]
+    c33, c34, c35, c36 = c[11], c[12], c[13], c[14]
+    c44, c45, c46, c55, c56, c66 = c[15], c[16], c[17], c[18], c[19], c[20]
     xx, yy, zz, yz, xz, xy = n[0] * n[0], n[1] * n[1], n[2] * n[2], n[1] * n[2], n[0] * n[2], n[0] * n[1]
     return (
         c11 * xx + c66 * yy + c55 * zz + 2 * (c56 * yz + c15 * xz + c16 * xy),
@@ -172,7 +151,7 @@ def _christoffel(c: Array, n: Vector) -> Six:
     )
 
 
-@inline
+@helper
 def _largest_eigenvalue(g: Six) -> float:
     """Cardano's root of x³ = 3x + 2r, by Newton's method, which costs less than his cosines."""
     mean = (g[0] + g[1] + g[2]) / 3
@@ -186,7 +165,7 @@ def _largest_eigenvalue(g: Six) -> float:
     return mean + size * x
 
 
-@inline
+@helper
 def _null_vector(g: Six, value: float) -> Vector:
     """The eigenvector of a simple eigenvalue: the longest column of the adjugate of Γ - value."""
     a, b, c = g[0] - value, g[1] - value, g[2] - value
@@ -196,18 +175,18 @@ def _null_vector(g: Six, value: float) -> Vector:
     return combine(1 / math.sqrt(dot(v, v)), v, 0.0, v)
 
 
-@inline
+@helper
 def _form(g: Six, a: Vector, b: Vector) -> float:
     return dot(a, (dot((g[0], g[5], g[4]), b), dot((g[5], g[1], g[3]), b), dot((g[4], g[3], g[2]), b)))
 
 
-@inline
+@helper
 def _strain(waves: Array, k: int, mode: int) -> Six:
     (x, y, z), (u, v, w) = vector_at(waves, NORMAL, k), vector_at(waves, POLARIZATION + 3 * mode, k)
     return x * u, y * v, z * w, y * w + z * v, x * w + z * u, x * v + y * u
 
 
-@inline
+@helper
 def _mix(x: float, a: Six, y: float, b: Six, z: float, c: Six) -> Six:
     return (
         x * a[0] + y * b[0] + z * c[0],
@@ -219,7 +198,7 @@ def _mix(x: float, a: Six, y: float, b: Six, z: float, c: Six) -> Six:
     )
 
 
-@inline
+@helper
 def _add_symmetric(gradient: Array, a: Six, b: Six, c: Six, d: Six, e: Six, f: Six) -> None:
     """Add the derivative of a C b + c C d + e C f by the 21 values of C, given that it is symmetric in C's indices."""
     for i in range(6):

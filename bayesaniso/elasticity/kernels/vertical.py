@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesaniso.elasticity.kernels import densities as d
-from bayesaniso.elasticity.kernels import helper, inline
+from bayesaniso.elasticity.kernels import helper
 from bayesaniso.elasticity.kernels.eigen import (
     NORMAL,
     POLARIZATION,
@@ -80,9 +80,8 @@ def empty_candidates(rows: int, size: int) -> Candidates:
 @helper
 def variances(sigma: Array, noise: Array) -> tuple[float, float]:
     """Those of a row's vertical slowness and polarization, each held smoothly above what the lattice resolves."""
-    return math.hypot((noise[0] * sigma[2]) ** 2, sigma[4] ** 2), math.hypot(
-        (noise[1] * sigma[3]) ** 2, LEAST_POLARIZATION_ERROR**2
-    )
+    of_slowness = math.hypot((noise[0] * sigma[2]) ** 2, sigma[4] ** 2)
+    return of_slowness, math.hypot((noise[1] * sigma[3]) ** 2, LEAST_POLARIZATION_ERROR**2)
 
 
 @helper
@@ -212,7 +211,7 @@ def add_candidates(
     sums[d.SLOWNESS_SD], sums[d.POLARIZATION_SD] = sd, math.sqrt(polarization_variance / 2)
 
 
-@inline
+@helper
 def _taper(ratio: float) -> float:
     """Fades a term out as it falls to a threshold, so that finite differences never meet a jump."""
     return min(max(ratio - 1, 0.0), 1.0)
@@ -235,7 +234,7 @@ def _cosines(out: Array, waves: Array, row: int, first: int, vector: Vector) -> 
         out[k] = dot(vector, (x[k], y[k], z[k]))
 
 
-@inline
+@helper
 def _reach(found: Candidates, slot: int, normal: Vector, width: float) -> float:
     """A row's likelihood, given the normal of the leading row."""
     total, x, y, z, likelihood = 0.0, found.x[slot], found.y[slot], found.z[slot], found.likelihood[slot]
@@ -244,7 +243,7 @@ def _reach(found: Candidates, slot: int, normal: Vector, width: float) -> float:
     return total
 
 
-@inline
+@helper
 def _share(sums: Array, found: Candidates, slot: int, normal: Vector, width: float, scale: float) -> float:
     """Share out among a row's candidates the probability of one leading normal; return the derivative by `width`."""
     rate = x = y = z = 0.0

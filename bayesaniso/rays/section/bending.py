@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesaniso.rays.routes import SETTLED
 from bayesaniso.rays.section.interfaces import holds, holds_leg, shape_at
-from bayesaniso.rays.sheets import Array, Indices, group_slowness, inner, kernel, leaf
+from bayesaniso.rays.sheets import Array, Indices, group_slowness, inner, kernel
 
 
 class Earth(NamedTuple):
@@ -36,7 +36,7 @@ def new_ray(n_interfaces: int) -> Ray:
     return Ray(indices[0], indices[1], values[0], values[1], values[2], values[3], values[4])
 
 
-@leaf
+@inner
 def leg(earth: Earth, mode: int, layer: int, dx: float, dz: float) -> tuple[float, float, float, float]:
     """A straight leg's time, its slowness (px, pz), and c such that the time's Hessian is c (dz, -dx)' (dz, -dx)."""
     sine, cosine = earth.sine[layer], earth.cosine[layer]
@@ -73,7 +73,7 @@ def bend(earth: Earth, mode: int, ray: Ray, legs: int) -> float:
     return np.nan
 
 
-@leaf
+@inner
 def _move(ray: Ray, legs: int, fraction: float) -> None:
     for j in range(1, legs):
         ray.x[j] += fraction * ray.step[j]
@@ -90,7 +90,7 @@ def _time(earth: Earth, mode: int, ray: Ray, legs: int) -> float:
     return time
 
 
-@leaf
+@inner
 def _newton_step(earth: Earth, mode: int, ray: Ray, legs: int) -> tuple[float, float, bool]:
     """Fill in the step, and return the time, what the step should gain, and whether the Hessian is positive.
 
@@ -121,7 +121,7 @@ def _newton_step(earth: Earth, mode: int, ray: Ray, legs: int) -> tuple[float, f
     return time, gain, convex
 
 
-@leaf
+@inner
 def _strain(ray: Ray, legs: int) -> tuple[float, float]:
     """The most that the step changes a leg, squared, and shortens one, both relative to the leg's length."""
     turn = shrink = 0.0
@@ -133,7 +133,7 @@ def _strain(ray: Ray, legs: int) -> tuple[float, float]:
     return turn, shrink
 
 
-@leaf
+@inner
 def is_ray(earth: Earth, ray: Ray, legs: int, left: float, right: float) -> bool:
     """Whether each leg stays in its layer. Only from `left` to `right` are the interfaces known to be in order."""
     for j in range(legs):

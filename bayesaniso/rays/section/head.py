@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from bayesaniso.rays.routes import nearest
 from bayesaniso.rays.section.bending import Earth, leg
 from bayesaniso.rays.section.interfaces import shape_at
-from bayesaniso.rays.sheets import Array, Indices, inner, kernel, leaf
+from bayesaniso.rays.sheets import Array, Indices, inner, kernel
 
 
 class Critical(NamedTuple):
@@ -28,10 +28,8 @@ def critical_rays(
     earth: Earth, sensors: Array, mode: Indices, sides: Indices, usable: NDArray[np.bool_], n: int
 ) -> Critical:
     """The critical rays of the first `n` interfaces."""
-    direction, exits = (
-        np.full((usable.size, n, 2, 2, n + 1, 3), np.nan),
-        np.full((sensors.shape[0], n, 2, 2, 2), np.nan),
-    )
+    direction = np.full((usable.size, n, 2, 2, n + 1, 3), np.nan)
+    exits = np.full((sensors.shape[0], n, 2, 2, 2), np.nan)
     slowness, corners = np.empty((usable.size, n, 2)), np.empty(n + 1)
     for k in range(n):
         for side in range(2):
@@ -45,9 +43,8 @@ def critical_rays(
                 if sides[s, 0] <= k if side == 0 else sides[s, 1] > k:
                     layer = nearest((sides[s, 0], sides[s, 1]), refractor)
                     for sense in range(2):
-                        time = descend(
-                            earth, direction[mode[s], k, side, sense], sensors[s], layer, refractor, corners, 0, 1
-                        )
+                        way = direction[mode[s], k, side, sense]
+                        time = descend(earth, way, sensors[s], layer, refractor, corners, 0, 1)
                         exits[s, k, side, sense, 0], exits[s, k, side, sense, 1] = corners[abs(refractor - layer)], time
     return Critical(slowness, direction, exits)
 
@@ -96,17 +93,14 @@ def descend(
     while layer != refractor:
         depth, slope, _ = shape_at(earth.cubics, earth.knots, min(layer, layer + step), x)
         length = (z - depth) / (direction[layer, 1] - slope * direction[layer, 0])
-        x, z, time = (
-            x - length * direction[layer, 0],
-            z - length * direction[layer, 1],
-            time + length * direction[layer, 2],
-        )
+        x, z = x - length * direction[layer, 0], z - length * direction[layer, 1]
+        time += length * direction[layer, 2]
         layer, corner = layer + step, corner + stride
         corners[corner] = x
     return time
 
 
-@leaf
+@inner
 def head_time(critical: Critical, mode: int, source: int, receiver: int, k: int, side: int, sense: int) -> float:
     """A head wave's time; NaN short of the critical distance."""
     entry, leaving = critical.exit[source, k, side, 1 - sense], critical.exit[receiver, k, side, sense]

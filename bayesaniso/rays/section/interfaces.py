@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from bayesaniso.rays.sheets import Array, inner, kernel, leaf
+from bayesaniso.rays.sheets import Array, inner, kernel
 from bayesaniso.rays.strata import SLIVER
 
 FIRST, DENSITY, NODES = range(3)
@@ -36,7 +36,7 @@ def spline_weights(nodes: Array, x: Array | float) -> Array:
     return spline(inside) + np.asarray(x - inside)[..., None] * spline(inside, 1)
 
 
-@leaf
+@inner
 def locate(knots: Array, k: int, x: float) -> tuple[int, float]:
     """The piece of interface `k` that holds `x`, and the position in it."""
     position = (x - knots[k, FIRST]) * knots[k, DENSITY] + 1
@@ -44,7 +44,7 @@ def locate(knots: Array, k: int, x: float) -> tuple[int, float]:
     return piece, position - piece
 
 
-@leaf
+@inner
 def shape_at(cubics: Array, knots: Array, k: int, x: float) -> tuple[float, float, float]:
     """The depth of interface `k` at `x`, and its first two derivatives."""
     piece, t = locate(knots, k, x)
@@ -79,7 +79,7 @@ def steepest_bounds(cubics: Array, knots: Array) -> Array:
     return steepest
 
 
-@leaf
+@inner
 def holds(cubics: Array, knots: Array, layer: int, x: float, z: float) -> bool:
     """Whether a point lies in the layer or on its edge."""
     if layer > 0 and z < shape_at(cubics, knots, layer - 1, x)[0] - 2 * SLIVER:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from bayesaniso.rays.section.bending import Earth, leg
 from bayesaniso.rays.section.interfaces import DENSITY, FIRST, NODES, shape_at
-from bayesaniso.rays.sheets import Array, Indices, inner, kernel, leaf
+from bayesaniso.rays.sheets import Array, Indices, inner, kernel
 
 Singles = NDArray[np.float32]
 
@@ -48,9 +48,8 @@ def spread_fans(earth: Earth, sensors: Array, mode: Indices, sides: Indices, usa
                 first = layer if step > 0 else layer - 1
                 if mode[s] == m and usable[m] and 0 <= first < n:
                     for j in range(points):
-                        fans.time[s, first, j] = leg(
-                            earth, m, layer, x[j] - sensors[s, 0], z[first, j] - sensors[s, 1]
-                        )[0]
+                        dx, dz = x[j] - sensors[s, 0], z[first, j] - sensors[s, 1]
+                        fans.time[s, first, j] = leg(earth, m, layer, dx, dz)[0]
                     for k in range(first + step, n if step > 0 else -1, step):
                         _advance(fans.time[s, k - step], hops[k], best, fans.time[s, k], fans.origin[s, k])
     return fans
@@ -82,7 +81,7 @@ def _advance(before: Singles, hops: Singles, best: NDArray[np.int32], time: Sing
         origin[j] = i + shift
 
 
-@leaf
+@inner
 def _vertex(left: float, middle: float, right: float) -> tuple[float, float]:
     """The position and value of the lowest point of a parabola through three values."""
     curvature = left + right - 2 * middle
@@ -90,7 +89,7 @@ def _vertex(left: float, middle: float, right: float) -> tuple[float, float]:
     return shift, middle - 0.25 * (left - right) * shift
 
 
-@leaf
+@inner
 def sum_fans(fans: Fans, source: int, receiver: int, pivot: int) -> tuple[np.int32, np.int32]:
     """Add two fans on the pivot, and return the range of points that holds the sum's local minima."""
     one, other, total = fans.time[source, pivot], fans.time[receiver, pivot], fans.total
@@ -103,14 +102,14 @@ def sum_fans(fans: Fans, source: int, receiver: int, pivot: int) -> tuple[np.int
     return first, last + 1
 
 
-@leaf
+@inner
 def is_minimum(fans: Fans, point: int) -> bool:
     j = np.uint64(point)  # unsigned, to spare the test for a negative index, which stops a loop from vectorising
     middle = fans.total[j + np.uint64(1)]
     return (middle < fans.total[j]) & (middle <= fans.total[j + np.uint64(2)])
 
 
-@leaf
+@inner
 def start_at(
     fans: Fans, source: int, receiver: int, faces: Indices, pivot: int, point: int, legs: int, x: Array
 ) -> None:

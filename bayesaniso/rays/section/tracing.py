@@ -8,7 +8,7 @@ from bayesaniso.rays.section.bending import Earth, Ray, bend, is_ray, leg, new_r
 from bayesaniso.rays.section.head import Critical, critical_rays, descend, head_time
 from bayesaniso.rays.section.interfaces import are_ordered, locate, shape_at, steepest_bounds
 from bayesaniso.rays.section.search import Fans, is_minimum, spread_fans, start_at, sum_fans
-from bayesaniso.rays.sheets import Array, Indices, add_sensitivity, check_picks, group_tables, inner, kernel, leaf
+from bayesaniso.rays.sheets import Array, Indices, add_sensitivity, check_picks, group_tables, inner, kernel
 
 Limits = tuple[float, float]
 
@@ -126,7 +126,7 @@ def _sides(cubics: Array, knots: Array, sensors: Array) -> Indices:
     return sides
 
 
-@leaf
+@inner
 def _faster_side(earth: Earth, mode: int, sensors: Array, sides: Indices, s: int, r: int, route: Route) -> Route:
     """The route, or the layer below if both sensors are on one interface and that is faster."""
     upper, lower = route[START], min(sides[s, 1], sides[r, 1])
@@ -137,27 +137,27 @@ def _faster_side(earth: Earth, mode: int, sensors: Array, sides: Indices, s: int
     return route
 
 
-@leaf
+@inner
 def _lay_out(sensors: Array, s: int, r: int, route: Route, ray: Ray) -> int:
     legs = unfold(route, ray.layers, ray.faces)
     ray.x[0], ray.z[0], ray.x[legs], ray.z[legs] = sensors[s, 0], sensors[s, 1], sensors[r, 0], sensors[r, 1]
     return legs
 
 
-@leaf
+@inner
 def _place(earth: Earth, crossings: Array, ray: Ray, legs: int) -> None:
     for j in range(1, legs):
         ray.x[j] = crossings[j - 1]
         ray.z[j] = shape_at(earth.cubics, earth.knots, ray.faces[j - 1], ray.x[j])[0]
 
 
-@leaf
+@inner
 def _keep(ray: Ray, legs: int, crossings: Array) -> None:
     for j in range(1, legs):
         crossings[j - 1] = ray.x[j]
 
 
-@leaf
+@inner
 def _earliest(
     earth: Earth,
     fans: Fans,
@@ -242,7 +242,7 @@ def _overtake(
     return least, route
 
 
-@leaf
+@inner
 def _differentiate(
     earth: Earth,
     stiffness: Array,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesaniso.rays.routes import SETTLED
-from bayesaniso.rays.sheets import Array, Indices, inner, kernel, leaf
+from bayesaniso.rays.sheets import Array, Indices, inner, kernel
 from bayesaniso.rays.volume.legs import Earth, Symmetric, Vector, dot, hessian, leg, plus, plus_outer, put, row, solve
 
 
@@ -32,7 +32,7 @@ def new_ray(n_interfaces: int) -> Ray:
     return Ray(indices[0], indices[1], vectors[0], vectors[1], vectors[2], vectors[3], np.zeros((size, 4)))
 
 
-@leaf
+@inner
 def chord_of(points: Array, j: int) -> Vector:
     return plus(row(points, j + 1), -1.0, row(points, j))
 
@@ -65,7 +65,7 @@ def bend(earth: Earth, mode: int, ray: Ray, legs: int, run: int) -> float:
     return np.nan
 
 
-@leaf
+@inner
 def _move(ray: Ray, legs: int, fraction: float) -> None:
     for j in range(legs):
         put(ray.corner, j, plus(row(ray.corner, j), fraction, row(ray.step, j)))
@@ -80,7 +80,7 @@ def _time(earth: Earth, mode: int, ray: Ray, legs: int) -> float:
     return time
 
 
-@leaf
+@inner
 def _newton_step(earth: Earth, mode: int, ray: Ray, legs: int, run: int) -> tuple[float, float]:
     """Fill in the steps, and return the time and what they should gain.
 
@@ -112,7 +112,7 @@ def _newton_step(earth: Earth, mode: int, ray: Ray, legs: int, run: int) -> tupl
     return time, gain
 
 
-@leaf
+@inner
 def _sag_step(h: Symmetric, gradient: Vector, chord: Vector, time: float, level: bool) -> Vector:
     """Newton's step across the chord; along it, a sag only relabels the points. A head wave stays `level`."""
     squared = dot(chord, chord) + 1e-100
@@ -122,7 +122,7 @@ def _sag_step(h: Symmetric, gradient: Vector, chord: Vector, time: float, level:
     return plus((0.0, 0.0, 0.0), -3 / 16, solve(m, force))
 
 
-@leaf
+@inner
 def _strain(ray: Ray, legs: int) -> tuple[float, float]:
     """The most that the steps change a leg, squared, and shorten one, both relative to the leg's length."""
     turn = shrink = 0.0

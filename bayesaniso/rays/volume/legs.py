@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesaniso.rays.sheets import Array, Indices, group_slowness, kernel, leaf
+from bayesaniso.rays.sheets import Array, Indices, group_slowness, inner, kernel
 
 Vector = tuple[float, float, float]
 Symmetric = tuple[float, float, float, float, float, float]  # xx, yy, zz, xy, xz, yz
@@ -34,35 +34,35 @@ def lateral_powers(terms: int) -> Indices:
     return powers
 
 
-@leaf
+@inner
 def row(array: Array, i: int) -> Vector:
     return array[i, 0], array[i, 1], array[i, 2]
 
 
-@leaf
+@inner
 def put(array: Array, i: int, value: Vector) -> None:
     array[i, 0], array[i, 1], array[i, 2] = value
 
 
-@leaf
+@inner
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@leaf
+@inner
 def plus(a: Vector, scale: float, b: Vector) -> Vector:
     """a + scale b."""
     return a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]
 
 
-@leaf
+@inner
 def plus_outer(m: Symmetric, scale: float, a: Vector) -> Symmetric:
     """m + scale a a'."""
     x, y, z = scale * a[0], scale * a[1], scale * a[2]
     return m[0] + x * a[0], m[1] + y * a[1], m[2] + z * a[2], m[3] + x * a[1], m[4] + x * a[2], m[5] + y * a[2]
 
 
-@leaf
+@inner
 def solve(m: Symmetric, b: Vector) -> Vector:
     xx, yy, zz, xy, xz, yz = m
     first = yy * zz - yz * yz, xz * yz - xy * zz, xy * yz - xz * yy
@@ -72,7 +72,7 @@ def solve(m: Symmetric, b: Vector) -> Vector:
     return scale * dot(first, b), scale * dot(second, b), scale * dot(third, b)
 
 
-@leaf
+@inner
 def monomial(x: float, y: float, of_x: int, of_y: int) -> float:
     value = 1.0
     for _ in range(of_x):
@@ -82,7 +82,7 @@ def monomial(x: float, y: float, of_x: int, of_y: int) -> float:
     return value
 
 
-@leaf
+@inner
 def _factor(earth: Earth, layer: int, x: float, y: float) -> tuple[float, Vector]:
     """1 / f, which is NaN unless f is positive, and the gradient of f."""
     c = earth.lateral[layer]
@@ -95,7 +95,7 @@ def _factor(earth: Earth, layer: int, x: float, y: float) -> tuple[float, Vector
     return 1 / f if f > 0 else np.nan, (by_x, by_y, 0.0)
 
 
-@leaf
+@inner
 def straight(earth: Earth, mode: int, layer: int, d: Vector) -> tuple[float, Vector, float]:
     """Where f is 1: the time along `d`, the slowness, and k such that the time's gradient in the axis is k d."""
     axis, squared = row(earth.axis, layer), dot(d, d) + 1e-100
@@ -107,7 +107,7 @@ def straight(earth: Earth, mode: int, layer: int, d: Vector) -> tuple[float, Vec
     return time, plus(plus((0.0, 0.0, 0.0), (f + (1 - u) * slope) / time, d), k, axis), k
 
 
-@leaf
+@inner
 def hessian(earth: Earth, mode: int, layer: int, d: Vector, scale: float) -> Symmetric:
     """`scale` times the second derivatives of the time that `straight` gives."""
     axis, squared = row(earth.axis, layer), dot(d, d) + 1e-100
@@ -120,13 +120,13 @@ def hessian(earth: Earth, mode: int, layer: int, d: Vector, scale: float) -> Sym
     return plus_outer(plus_outer(m, 2 * scale * curvature / (squared * time), turning), -scale / time, slowness)
 
 
-@leaf
+@inner
 def stations(earth: Earth) -> int:
     """How many points the time is summed over. Without lateral change a leg is straight, and one will do."""
     return len(_GAUSS) if earth.lateral.shape[1] else 1
 
 
-@leaf
+@inner
 def station(
     earth: Earth, layer: int, k: int, start: Vector, chord: Vector, sag: Vector
 ) -> tuple[float, float, Vector, Vector, float, Vector]:
@@ -137,7 +137,7 @@ def station(
     return s, weight * inverse, place, plus(chord, 4 - 8 * s, sag), inverse, gradient
 
 
-@leaf
+@inner
 def leg(
     earth: Earth, mode: int, layer: int, start: Vector, chord: Vector, sag: Vector
 ) -> tuple[float, Vector, Vector, Vector, float]:

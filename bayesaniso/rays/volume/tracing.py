@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesaniso.rays.routes import START, Route, layers_at, nearest, plain_route, recall, store, unfold
-from bayesaniso.rays.sheets import Array, Indices, add_sensitivity, check_picks, group_tables, inner, kernel, leaf
+from bayesaniso.rays.sheets import Array, Indices, add_sensitivity, check_picks, group_tables, inner, kernel
 from bayesaniso.rays.volume.bending import Ray, bend, new_ray
 from bayesaniso.rays.volume.legs import (
     Earth,
@@ -100,7 +100,7 @@ def corners(receiver: Array, routes: Indices, shapes: Array) -> Array:
     return np.where(corner < legs, found, np.where(corner == legs, receiver[:, None], np.nan))
 
 
-@leaf
+@inner
 def _earliest(
     earth: Earth, mode: int, ends: tuple[Vector, Vector], mirror: int, head_waves: bool, ray: Ray, shape: Array
 ) -> tuple[float, Route]:
@@ -145,7 +145,7 @@ def _lay_out(earth: Earth, ends: tuple[Vector, Vector], route: Route, run: int, 
     return legs
 
 
-@leaf
+@inner
 def _differentiate(
     earth: Earth,
     stiffness: Array,

@@ -1,0 +1,90 @@
+import os
+import signal
+import sys
+import time
+
+import pytest
+
+from bayesaniso import parallel
+
+forking = pytest.mark.skipif(sys.platform != "linux", reason="forks are used on Linux alone")
+
+
+@pytest.fixture(autouse=True)
+def two_cores(monkeypatch):
+    monkeypatch.setenv("BAYESANISO_CORES", "2")
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def is_gone(pid):
+    try:
+        os.kill(pid, 0)
+    except ProcessLookupError:
+        return True
+    return False
+
+
+@forking
+def test_results_keep_their_order_and_no_more_forks_start_than_cores():
+    found = parallel.each(lambda item: (item, os.getpid(), parallel.each(lambda _: os.getpid(), [0, 1])), range(9))
+    items, pids, nested = zip(*found, strict=True)
+    assert items == tuple(range(9)) and os.getpid() not in pids and len(set(pids)) <= 2
+    assert nested == tuple([pid, pid] for pid in pids) and all(map(is_gone, pids))
+
+
+def test_one_core_means_no_fork(monkeypatch):
+    monkeypatch.setenv("BAYESANISO_CORES", "1")
+    assert parallel.each(lambda _: os.getpid(), range(3)) == [os.getpid()] * 3
+
+
+@forking
+def test_many_items_are_shared_out_once_they_prove_slow(monkeypatch):
+    monkeypatch.setattr(parallel, "_WORTH_A_FORK", 0.0)
+    items, pids = zip(*parallel.many(lambda item: (item, os.getpid()), range(100)), strict=True)
+    assert items == tuple(range(100)) and pids[0] == os.getpid() != pids[-1]
+    assert parallel.many(abs, []) == []
+
+
+def test_an_error_in_a_fork_is_raised_here():
+    with pytest.raises(ZeroDivisionError):
+        parallel.each(lambda item: 1 / item, [1, 0, 2])
+
+
+@forking
+def test_the_work_of_a_killed_fork_is_not_lost():
+    parent = os.getpid()
+
+    def work(item):
+        if item == 1 and os.getpid() != parent:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return 2 * item
+
+    assert parallel.each(work, range(4)) == [0, 2, 4, 6]
+
+
+@forking
+def test_ctrl_c_ends_the_forks_or_asks_them_to_return():
+    parent, pid, stop = os.getpid(), parallel.shared_number(), parallel.shared_number()
+
+    def work(item):
+        if item:
+            pid[...] = os.getpid()
+            os.kill(os.getpid(), signal.SIGINT)
+            os.kill(parent, signal.SIGINT)
+        while not stop:
+            time.sleep(0.01)
+        return item
+
+    with pytest.raises(KeyboardInterrupt):
+        parallel.each(work, [0, 1])
+    assert is_gone(int(pid))
+    assert parallel.each(work, [0, 1], interrupt=lambda: stop.fill(1)) == [0, 1]
+
+
+def test_threads_stand_in_where_forking_is_not_safe(monkeypatch):
+    monkeypatch.setattr(parallel.sys, "platform", "darwin")
+    found = parallel.each(lambda item: (item, os.getpid(), parallel.threading.get_ident()), range(4), threads=True)
+    assert [entry[:2] for entry in found] == [(item, os.getpid()) for item in range(4)]
+    assert parallel.threading.get_ident() not in {entry[2] for entry in found}
