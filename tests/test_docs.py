@@ -5,9 +5,12 @@ import shlex
 import tomllib
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 import typer
 
+import bayesaniso as ba
 from bayesaniso.cli import app
 
 ROOT = Path(__file__).parents[1]
@@ -49,9 +52,72 @@ def test_the_readme_runs(command, tmp_path, monkeypatch):
     assert command("check", "mine/model.toml")[0] == 0
 
 
-def test_the_python_page_runs(command, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def for_layered(command):
+    command("demo", "crosswell-vti", "--copy", ".")
+    Path("model.toml").write_text(
+        Path("model.toml").read_text().partition("[truth]")[0].replace('"vti"', '"elliptical"')
+    )
+    assert command("fit", "model.toml", "--by", "mode", "--workers", 1, "--out", "run")[0] == 0
+
+
+def for_slowness(command):
+    """A walkaway in a uniform elliptical rock."""
+    rng = np.random.default_rng(0)
+    x, y = np.repeat(rng.uniform(-900, 900, (2, 60)), 5, axis=1)
+    z = np.tile(np.arange(860, 941, 20), 60)
+    time = np.sqrt((x**2 + y**2) / 2.8**2 + z**2 / 2.5**2) + rng.normal(0, 0.1, z.size)
+    places = {"source_x": x, "source_y": y, "source_z": 0, "receiver_x": 0, "receiver_y": 0, "receiver_z": z}
+    pd.DataFrame({f"{name} (m)": column for name, column in places.items()} | {"time (ms)": time}).to_csv(
+        "picks.csv", index=False
+    )
+
+
+def for_stiffness(command):
+    command("demo", "stiffness-vsp", "--copy", ".")
+    return {"frame": pd.read_csv("waves.csv")}
+
+
+def for_studies(command):
+    command("demo", "tilted-ti", "--copy", ".")
+    table = pd.read_csv("slownesses.csv")
+    table.assign(**{"depth (m)": np.resize([1100, 1200], len(table))}).to_csv("slownesses.csv", index=False)
+    for name in ("tilted", "upright"):
+        ba.TTI("slownesses.csv", priors={"tilt": 0} if name == "upright" else {}).fit(quiet=True).save(name)
+
+
+def for_tables(command):
     command("demo", "--copy", ".")
-    names = {}
-    exec("\n".join(blocks(ROOT / "docs/python.md", "python")), names)
-    assert names["result"].converged and len(names["synthetic"]) == 546 and Path("mean.csv").exists()
+    pd.read_csv("picks.csv").to_excel("picks.xlsx", index=False)
+
+
+# The files and names that a page takes for granted.
+GIVEN = {
+    "layered.md": for_layered,
+    "python.md": lambda command: command("demo", "--copy", ".") and None,
+    "reports.md": lambda command: command("demo", "--out", "run") and None,
+    "slowness.md": for_slowness,
+    "stiffness.md": for_stiffness,
+    "studies.md": for_studies,
+    "tables.md": for_tables,
+}
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES[1:] if commands(page.read_text()) or blocks(page, "python")],
+    ids=lambda page: page.name,
+)
+@pytest.mark.filterwarnings("ignore:The rows come from 2 depths")
+def test_a_pages_commands_and_snippets_run(page, command, tmp_path, monkeypatch):
+    """All but those that need a cluster. A calibration study is cut to two runs."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(ba, "calibrate", lambda problem, runs, whole=ba.calibrate: whole(problem, 2), raising=False)
+    names = {"ba": ba} | (GIVEN.get(page.name, lambda _: None)(command) or {})
+    for arguments in commands("".join(blocks(page, "sh") + blocks(page, ""))):
+        if "--scheduler" not in arguments:
+            assert command(*arguments)[0] == 0, arguments
+    for block in blocks(page, "python"):
+        if "Cluster" not in block:
+            exec(block, names)
+    if page.name == "python.md":
+        assert names["result"].converged and len(names["synthetic"]) == 546 and Path("mean.csv").exists()

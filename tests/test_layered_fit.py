@@ -55,6 +55,7 @@ def test_draws_depend_on_the_seed_and_not_on_the_cores(crosswell, monkeypatch, c
     assert not np.array_equal(first, draws(6, 1))
 
 
+@pytest.mark.filterwarnings("ignore:No direct or reflected ray")
 def test_the_order_of_the_picks_changes_no_time():
     picks, layers = crosswell_picks(), LAYERS | {"interfaces": list(range(2, 120, 2))}
     shuffled = picks.sample(frac=1, random_state=0)

@@ -52,12 +52,13 @@ class Factor:
         """L^-1 times a vector, or times columns."""
         inner, outer = np.split(gradient[self._order], [self._inner])
         inner = self._in_band(inner, "N")
-        return np.concatenate([inner, solve_triangular(self._corner, outer - self._edge @ inner, lower=True)])
+        outer = solve_triangular(self._corner, outer - self._edge @ inner, lower=True, check_finite=False)
+        return np.concatenate([inner, outer])
 
     def colour(self, z: Array) -> Array:
         """L'^-1 times a vector, or times columns."""
         inner, outer = np.split(z, [self._inner])
-        outer, x = solve_triangular(self._corner, outer, lower=True, trans="T"), np.empty_like(z)
+        outer, x = solve_triangular(self._corner, outer, lower=True, trans="T", check_finite=False), np.empty_like(z)
         x[self._order] = np.concatenate([self._in_band(inner - self._edge.T @ outer, "T"), outer])
         return x
 

@@ -137,7 +137,7 @@ class Density:
 
     @cached_property
     def _sparsity(self) -> Sparsity:
-        full = Sparsity.full(np.count_nonzero(~self.scales))
+        full = Sparsity.full(int(np.sum(~self.scales)))
         if full.groups.size <= _FEW:
             return full
         pattern = np.any([self.prior_hessian(x, full) != 0 for x in self.pool[:4]], axis=0)

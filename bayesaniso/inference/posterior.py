@@ -76,6 +76,6 @@ def _fit_of_rows(density: Density, x: Array, progress: Progress) -> RowFit:
         return sums, totals, pointwise
 
     sums, totals, pointwise = zip(*parallel.many(summed, range(0, len(points), _BATCH)), strict=True)
-    residual, scale = sum(sums) / len(points)
+    residual, scale = np.sum(sums, axis=0) / len(points)
     stacked = np.reshape([terms for batch in pointwise for terms in batch], (chains, -1, rows)) if kept.any() else None
     return RowFit(residual, scale, np.concatenate(totals).reshape(chains, length), stacked, thinning)

@@ -77,7 +77,7 @@ class Rotation:
     def _turn(self, start: _State, rng: np.random.Generator) -> _Move:
         angle, momentum = rng.uniform(1.4, 1.8) / self.steps, rng.standard_normal(start.z.size)
         cosine, sine = np.cos(angle), np.sin(angle)
-        state, energy = start, momentum @ momentum / 2 - start.height
+        state, energy = start, float(momentum @ momentum) / 2 - start.height
         for _ in range(self.steps):
             momentum += angle / 2 * (state.gradient + state.z)
             z, momentum = cosine * state.z + sine * momentum, cosine * momentum - sine * state.z

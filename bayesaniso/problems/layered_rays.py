@@ -61,14 +61,15 @@ def _kernel_times(spec: LayeredSpec, earth: Earth, data: Any) -> Any:
         )
     tilt = pt.deg2rad(earth.get("tilt", np.zeros(len(spec.media))))
     if spec.kernel == "section":
-        ends = (np.column_stack([picks[f"{side}_x"], picks[f"{side}_z"]]) for side in ("source", "receiver"))
+        source = np.column_stack([picks["source_x"], picks["source_z"]])
+        receiver = np.column_stack([picks["receiver_x"], picks["receiver_z"]])
         nodes, spans = _nodes(spec, earth, depths)
-        return ops.section_traveltimes(stiffness, tilt, nodes, spans, *ends, *labels, head_waves=first)
+        return ops.section_traveltimes(stiffness, tilt, nodes, spans, source, receiver, *labels, head_waves=first)
     azimuth, zero = pt.deg2rad(earth.get("azimuth", 0.0)), np.zeros(len(spec.media))
     axis = earth.get("axis") or (pt.sin(tilt) * pt.cos(azimuth), pt.sin(tilt) * pt.sin(azimuth), pt.cos(tilt))
     terms = [earth.get(name, zero) for name in lateral_terms(spec.file.earth.lateral_order)]
     lateral = pt.stack(terms, axis=1) if terms else np.zeros((zero.size, 0))
-    ends = (spec.positions(side) for side in ("source", "receiver"))
+    ends = spec.positions("source"), spec.positions("receiver")
     return ops.volume_traveltimes(stiffness, pt.stack(axis, axis=1), lateral, depths, *ends, *labels, head_waves=first)
 
 

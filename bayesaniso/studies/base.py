@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
+from bayesaniso import parallel
 from bayesaniso.errors import InputError, suggest
 from bayesaniso.io.run import whole_folder
 from bayesaniso.io.text import safe_cell
@@ -66,7 +67,7 @@ class Study(ABC):
         (folder / "report.html").write_bytes(self._page().encode())
 
     def _page(self) -> str:
-        figures = [figure_section(*drawing) for drawing in self._drawings()]
+        figures = parallel.each(lambda drawing: figure_section(*drawing), self._drawings())
         return render(self._TITLE, self._subtitle, self._findings(), figures + self._sections())
 
     def _repr_html_(self) -> str:

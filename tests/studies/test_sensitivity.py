@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy.signal import lfilter
 from surveys import METRIC, crosswell_geometry
 
 import bayesaniso as ba
@@ -53,8 +54,9 @@ def test_the_sensitivities_are_those_of_arviz(crosswell_result):
 
 def test_a_correlated_prior_that_suits_the_earth_is_no_conflict():
     model = {"interfaces": list(range(8, 120, 8)), "units": METRIC}
-    speed = 2400 + 200 * np.sin(np.arange(15) / 3)
-    truth = {"v_vertical": speed, "v_horizontal": 1.08 * speed}
+    # Rough, as the prior expects: a smooth or uniform earth lies in the far tail of its length or its spread.
+    speed, ratio = lfilter([0.64], [1, -0.77], np.random.default_rng(0).standard_normal((2, 15)))
+    truth = {"v_vertical": 2400 * np.exp(0.12 * speed), "ratio": 1.08 * np.exp(0.04 * ratio)}
     picks = ba.Layered(crosswell_geometry(), truth=truth, arrival="direct", **model).simulate()
     result = ba.Layered(picks, arrival="direct", **model).fit(chains=2, draws=400, quiet=True)
     statistics = result.tree["sample_stats"]
