@@ -35,7 +35,7 @@ def effective_draws() -> None:
     for case in ("vsp-reflections-elliptical", "tti-slowness", "stiffness-scenario-1"):
         problem = ba.load(CASES / case / "model.toml")
         problem.fit(quiet=True)
-        ours = _cost(problem, *_ours(case))[0]
+        ours = np.mean([_cost(problem, *_ours(case, seed))[0] for seed in range(5)])
         for name, peer in (("pm.sample", _plain_pymc), ("emcee", _emcee)):
             theirs, r_hat = _cost(problem, *peer(problem))
             show(f"1,000 effective draws, {case}", ours, theirs, "CPU s", f"{name}, R-hat {r_hat:.2f}")
@@ -70,9 +70,9 @@ def _cost(problem: ba.Problem, seconds: float, values: Mapping[str, Any]) -> tup
     return 1000 * seconds / np.nanmin(ess), np.nanmax(r_hat)
 
 
-def _ours(case: str) -> tuple[float, dict]:
+def _ours(case: str, seed: int) -> tuple[float, dict]:
     problem = ba.load(CASES / case / "model.toml")
-    seconds, result = timed(lambda: problem.fit(quiet=True))
+    seconds, result = timed(lambda: problem.fit(seed=seed, quiet=True))
     return seconds, {name: draws.values for name, draws in result.tree["posterior"].data_vars.items()}
 
 
@@ -87,19 +87,21 @@ def _plain_pymc(problem: ba.Problem) -> tuple[float, dict]:
 
 
 def _emcee(problem: ba.Problem) -> tuple[float, dict]:
-    """With differential-evolution moves. It is given our mode to start at, for free."""
+    """With differential-evolution moves, from our mode. Its time includes that search."""
     import emcee
 
     from bayesaniso.inference.density import Density
     from bayesaniso.inference.modes import find_modes
     from bayesaniso.inference.progress import Progress
 
-    density, rng = Density(problem._target), np.random.default_rng(0)
-    mode, walkers = find_modes(density, rng, Progress(quiet=True))[0].x, max(32, 3 * density.size)
-    moves = [(emcee.moves.DEMove(), 0.8), (emcee.moves.DESnookerMove(), 0.2)]
-    sampler = emcee.EnsembleSampler(walkers, density.size, density.heights, moves=moves, vectorize=True)
-    start = mode + 1e-4 * density.spread * rng.standard_normal((walkers, density.size))
-    seconds, _ = timed(
-        lambda: sampler.run_mcmc(emcee.State(start, random_state=np.random.RandomState(0).get_state()), 4000)
-    )
-    return seconds, density.values(sampler.get_chain(discard=1000, thin=5).swapaxes(0, 1))
+    def run() -> tuple[Density, np.ndarray]:
+        density, rng = Density(problem._target), np.random.default_rng(0)
+        mode, walkers = find_modes(density, rng, Progress(quiet=True))[0].x, max(32, 3 * density.size)
+        moves = [(emcee.moves.DEMove(), 0.8), (emcee.moves.DESnookerMove(), 0.2)]
+        sampler = emcee.EnsembleSampler(walkers, density.size, density.heights, moves=moves, vectorize=True)
+        start = mode + 1e-4 * density.spread * rng.standard_normal((walkers, density.size))
+        sampler.run_mcmc(emcee.State(start, random_state=np.random.RandomState(0).get_state()), 4000)
+        return density, sampler.get_chain(discard=1000, thin=5).swapaxes(0, 1)
+
+    seconds, (density, x) = timed(run)
+    return seconds, density.values(x)

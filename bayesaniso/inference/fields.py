@@ -27,7 +27,7 @@ from bayesaniso.inference.rotation import BURN_IN, METHOD, Rotation
 
 DENSE = 2500  # with more unknowns than this, the SVD would take longer than the posterior
 _TRIALS, _PROBES = 40, 150
-_STEPS = (1, 2, 3, 4, 6, 9, 14, 20, 30)  # in a quarter turn
+_STEPS = (1, 2, 3, 4, 6, 9, 14, 20, 30)  # in a turn
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """Hamiltonian Monte Carlo for a density that is close to a standard normal.
 
 Under a standard normal, position and momentum rotate into each other, and that is solved exactly. Only the departure
-from it is integrated in steps (split HMC). So a quarter turn, which gives a nearly independent draw, takes one to
-three gradients where NUTS takes seven to thirty. The accept step makes the chains exact.
+from it is integrated in steps (split HMC). So a turn to a nearly independent draw takes one gradient or a few, where
+NUTS takes seven to thirty. The accept step makes the chains exact.
 """
 
 from collections.abc import Sequence
@@ -18,7 +18,8 @@ from bayesaniso.inference.progress import Progress
 
 METHOD = "split Hamiltonian Monte Carlo"
 BURN_IN = 20
-_ACCEPTANCE = 0.8
+_ACCEPTANCE = 0.88
+_ANGLES = (1.6, 2.4)  # radians. A quarter turn gives an independent draw; a little more makes up for rejections
 _DIVERGENT = 1000  # error in the energy, as for NUTS
 
 
@@ -37,7 +38,7 @@ class _Move(NamedTuple):
 
 @dataclass(frozen=True)
 class Rotation:
-    """Quarter turns in so many steps."""
+    """Turns in so many steps."""
 
     density: LogDensity
     steps: int
@@ -75,7 +76,7 @@ class Rotation:
         return float(np.mean(2 / (1 + np.exp(np.minimum(np.abs(errors), 100)))))
 
     def _turn(self, start: _State, rng: np.random.Generator) -> _Move:
-        angle, momentum = rng.uniform(1.4, 1.8) / self.steps, rng.standard_normal(start.z.size)
+        angle, momentum = rng.uniform(*_ANGLES) / self.steps, rng.standard_normal(start.z.size)
         cosine, sine = np.cos(angle), np.sin(angle)
         state, energy = start, float(momentum @ momentum) / 2 - start.height
         for _ in range(self.steps):

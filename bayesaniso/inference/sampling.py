@@ -18,8 +18,9 @@ from bayesaniso.inference.rotation import BURN_IN, METHOD, Rotation
 
 _PILOT = Stretch(tune=80, draws=80, target_accept=0.8)
 _TUNE = 120
-_CRAWLING, _BRISK = 0.15, 0.3  # effective draws a draw
-_TRIALS, _STEPS = 80, (1, 2, 3, 4)  # turns that are tried, and the steps that one may take to be quicker than NUTS
+_CRAWLING, _BRISK = 0.15, 0.2  # effective draws a draw
+_TRIALS = 80  # turns of split HMC that are tried
+_STEPS = (1, 2, 3, 4, 5, 6)  # with more than these in a turn, it is no quicker than NUTS
 _THINNINGS = (6, 18, 54)
 _TARGET_ACCEPTS = (0.8, 0.9, 0.97, 0.995)
 

@@ -12,6 +12,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor
 import xarray as xr
 from pytensor.graph.traversal import ancestors
 
@@ -110,9 +111,11 @@ class Problem(ABC):
         sampler = self._spec.file.sampler.updated(seed=seed, draws=draws, chains=chains)
         if self._spec.is_planned:
             raise InputError("it holds no measurements to fit", "Add them, or simulate them", self._spec.table.name)
-        with Progress(quiet) as progress:
-            density, posterior = self._infer(sampler, progress)
-        tree = build_tree(self._spec, sampler, density, posterior, self._periods(posterior.draws.values))
+        # PyTensor would spend much of its time noting where each node of a graph was made.
+        with pytensor.config.change_flags(traceback__limit=0):
+            with Progress(quiet) as progress:
+                density, posterior = self._infer(sampler, progress)
+            tree = build_tree(self._spec, sampler, density, posterior, self._periods(posterior.draws.values))
         tree.attrs["frozen"] = json.dumps(self._frozen())
         for name, group in self._groups(tree).items():
             tree[name] = xr.DataTree(group)
