@@ -116,3 +116,9 @@ def test_the_studies_cover_a_grid():
     assert len(verdicts) >= 3 * BLOB.size and "conflict" not in set(verdicts)
     study = ba.calibrate(ba.Grid(table, medium="isotropic", **keywords), 2, workers=1, quiet=True)
     assert not study.failures and study.table["coverage"].xs(("posterior", 0.9), level=("method", "level")).mean() > 0.6
+
+
+def test_a_spent_budget_still_gives_marked_draws():
+    problem = ba.Grid(picks(arrival="straight"), arrival="straight", sampler={"max_minutes": 1e-9}, **CELLS)
+    tree = problem.fit(quiet=True).tree
+    assert tree.attrs["ending"] == "time" and dict(tree["sample_stats"].sizes) == {"chain": 4, "draw": 20}

@@ -13,6 +13,7 @@ from bayesaniso.inference.density import Array
 LogDensity = Callable[[Array], tuple[float, Array]]
 Chain = dict[str, Array]  # its draws' positions and sampler statistics
 
+FEWEST_DRAWS = 20  # that are worth keeping
 _WORTH_A_THREAD = 500e-6  # s. Quicker evaluations would spend their time waiting for the interpreter lock
 
 
@@ -33,10 +34,11 @@ class Halt:
         except KeyboardInterrupt:
             self.interrupt()
 
-    def is_due(self) -> bool:
-        if time.monotonic() > self._deadline:
+    def is_due(self, *, on_time: bool = True) -> bool:
+        """Whether to stop now. A chain that has nothing to show yet need not be `on_time`."""
+        if late := on_time and time.monotonic() > self._deadline:
             self._late[...] = 1
-        return self.cause is not None or parallel.orphaned()
+        return late or bool(self._interrupted) or parallel.orphaned()
 
     @property
     def cause(self) -> Literal["interrupt", "time"] | None:

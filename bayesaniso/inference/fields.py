@@ -13,9 +13,8 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from bayesaniso import parallel
-from bayesaniso.errors import InputError
 from bayesaniso.inference.banded import Bordered, Factor
-from bayesaniso.inference.chains import Halt, continued
+from bayesaniso.inference.chains import FEWEST_DRAWS, Halt, continued
 from bayesaniso.inference.curvature import best_shift, robust_weights
 from bayesaniso.inference.density import Array, Density
 from bayesaniso.inference.draws import FIRST_DRAWS, Budget, Chains, Draws, gather, more_draws
@@ -155,10 +154,8 @@ class _Gaussian:
         return Linearised(best, svd_sd, variances[0] / sum(variances), singular)
 
     def _gathered(self, chains: Chains, halt: Halt) -> Draws:
-        if halt.cause and max(len(chain["x"]) for chain in chains) < 4:
-            if halt.cause == "interrupt":
-                raise KeyboardInterrupt
-            raise InputError("the time ran out before the first draws", "Raise max_minutes under [sampler]")
+        if halt.cause and max(len(chain["x"]) for chain in chains) < FEWEST_DRAWS:
+            raise KeyboardInterrupt
         draws = gather(self.density, chains, halt.cause or "draws", METHOD, lambda _: {})
         return draws if halt.cause or draws.convergence.faults else replace(draws, ending="converged")
 

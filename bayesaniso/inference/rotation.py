@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from bayesaniso import parallel
-from bayesaniso.inference.chains import Chain, Halt, LogDensity, each_chain
+from bayesaniso.inference.chains import FEWEST_DRAWS, Chain, Halt, LogDensity, each_chain
 from bayesaniso.inference.density import Array
 from bayesaniso.inference.progress import Progress
 
@@ -61,7 +61,7 @@ class Rotation:
             moves: list[_Move] = []
             own = np.random.default_rng(seed)
             with halt.on_interrupt():
-                while len(moves) < BURN_IN + draws and not halt.is_due():
+                while len(moves) < BURN_IN + draws and not halt.is_due(on_time=len(moves) >= BURN_IN + FEWEST_DRAWS):
                     moves.append(self._turn(moves[-1].state if moves else _State(z, *self.density(z)), own))
                     progress.advance()
             return self._as_chain(moves[BURN_IN:], z.size)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesaniso.inference.chains import Halt, continued
+from bayesaniso.inference.chains import FEWEST_DRAWS, Halt, continued
 from bayesaniso.inference.charts import Atlas, Whitened
 from bayesaniso.inference.density import Array
 from bayesaniso.inference.diagnostics import MAX_DIVERGENT, MIN_ESS
@@ -64,6 +64,8 @@ class Sampling:
         """Converged draws by split HMC, if the posterior is so nearly Gaussian that it has no trouble at all."""
         if len(self.modes) > 1 or not self._enough or any(chain["diverging"].any() for chain in pilot):
             return None
+        if time.monotonic() > self.deadline:
+            return self._so_far("time")
         typical = self.space.to_z(np.concatenate([chain["u"] for chain in pilot]))
         if not (rotation := Rotation.tuned(self.space, self.rng.permutation(typical)[:_TRIALS], _STEPS, self.rng)):
             return None
@@ -89,9 +91,8 @@ class Sampling:
         earlier: Chains = []
         while True:
             stretch = Stretch(_TUNE * (1 + caution), count, _TARGET_ACCEPTS[caution])
-            latest, stop = self._advance(
-                self._ends(latest), stretch, f"Sampling {count:,} draws a chain by NUTS", earlier
-            )
+            name = f"Sampling {count:,} draws a chain by NUTS"
+            latest, stop = self._advance(self._ends(latest), stretch, name, earlier)
             if stop:
                 return self._so_far(stop)
             draws, spent = self._gather(latest, "draws", "NUTS"), spent + count
@@ -147,7 +148,7 @@ class Sampling:
             chain["u"] = self.space.to_u(chain.pop("z"))
             chain["x"] = self.atlas.place(chain["u"], self.rng)
         chains = continued(earlier, chains)
-        if halt.cause is None or max(len(chain["x"]) for chain in chains) >= 20:
+        if halt.cause is None or max(len(chain["x"]) for chain in chains) >= FEWEST_DRAWS:
             self.kept = chains, method
         return chains
 

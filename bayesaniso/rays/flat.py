@@ -89,17 +89,14 @@ def pullback(
     """The gradient of `weights . times` in the two velocities and the interface depths."""
     edges, layers = layer_edges(interfaces), _layer_terms(v_vertical, v_horizontal)
     block, sums = _workspace(v_vertical.size)
-    gliding = np.zeros(v_vertical.size)
+    in_fastest = np.zeros(v_vertical.size)
     for start in range(0, offset.size, WIDTH):
         _fill(block, start, v_horizontal, offset, source_z, receiver_z, rays, weights)
         _add_slopes(block, layers, edges, sums)
         for lane in range(min(WIDTH, offset.size - start)):
-            gliding[int(block[FASTEST, lane])] += block[_OFFSET, lane]
-    delay, advance, by_edge = _totals(sums[0]), _totals(sums[1]), _totals(sums[2])
-    for layer in range(v_vertical.size):
-        delay[layer] /= -v_vertical[layer]
-        gliding[layer] = -(gliding[layer] + advance[layer]) / v_horizontal[layer]
-    return delay[:-1].copy(), gliding, by_edge[1:-1].copy()
+            in_fastest[int(block[FASTEST, lane])] += block[_OFFSET, lane]
+    delay, advance = _totals(sums[0][:-1]), _totals(sums[1][:-1])
+    return -delay / v_vertical, -(advance + in_fastest) / v_horizontal, _totals(sums[2][1:-1])
 
 
 @compiled()

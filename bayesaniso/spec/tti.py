@@ -17,6 +17,7 @@ _COMPONENTS = ["p1", "p2", "p3"]
 
 class TTISpec(Spec):
     problem = "tti"
+    curved = True  # vs0 trades off with delta and epsilon along a bent ridge
     File = ModelFile
     measured: ClassVar = {"slownesses": "p3"}
     starts = 24  # about three single starts in ten end in a false optimum
