@@ -20,19 +20,20 @@ def check(model: Model, data: Data = None) -> None:
 
 def simulate(
     model: Model,
-    out: Annotated[Path, typer.Option(help="The table to write (CSV).")],
+    out: Annotated[Path, typer.Option(help="The table to write: .csv or .xlsx.")],
     data: Data = None,
     seed: Seed = None,
     force: Force = False,
 ) -> None:
     """Write synthetic data from the model's [truth]. Its data file gives the geometry."""
-    from bayesaniso.io.tables import check_table_file, save_table
+    from bayesaniso.io.run import check_file
+    from bayesaniso.io.tables import save_table
     from bayesaniso.spec.loading import load_spec
 
     spec = load_spec(model, data, geometry_only=True)
     spec.at_truth()
     seed = spec.file.sampler.updated(seed=seed).seed
-    check_table_file(out, force)
+    check_file(out, force)
 
     from bayesaniso.problems.base import problem_of
 

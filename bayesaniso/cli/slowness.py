@@ -14,7 +14,7 @@ _READING = "Reading the picks"
 
 def slowness(
     picks: Annotated[Path, typer.Argument(help="The direct arrivals of a walkaway VSP.")],
-    out: Annotated[Path, typer.Option(help="The CSV file to write.")],
+    out: Annotated[Path, typer.Option(help="The table to write: .csv or .xlsx.")],
     depth: Annotated[
         list[str] | None,
         typer.Option(help="In the picks' length unit. Repeat it, or write 800,900,1000.", show_default="all"),
@@ -32,13 +32,14 @@ def slowness(
     ] = None,
 ) -> None:
     """Turn walkaway traveltimes into slowness vectors with their errors, ready for `fit`."""
-    from bayesaniso.io.tables import check_table_file, read_table, save_table
+    from bayesaniso.io.run import check_file
+    from bayesaniso.io.tables import read_table, save_table
     from bayesaniso.io.text import counted
     from bayesaniso.slowness import estimate_slowness
 
     if out.exists() and any(path and path.exists() and out.samefile(path) for path in (picks, receiver_survey)):
         raise InputError("it is also an input", "Give --out another name", out)
-    check_table_file(out, force)
+    check_file(out, force)
     depths = _depths(depth or ["all"])
     try:
         table = read_table(

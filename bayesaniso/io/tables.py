@@ -17,13 +17,14 @@ from bayesaniso.io.headers import QUANTITY, Header, parse_header, squeeze
 from bayesaniso.io.labels import read_labels, read_modes
 from bayesaniso.io.numbers import read_numbers
 from bayesaniso.io.rows import OUTCOMES, check_values, normalise_directions, usable_rows
-from bayesaniso.io.run import check_file, write_file
+from bayesaniso.io.run import write_file
 from bayesaniso.io.schema import COLUMNS, TableKind, column_units, detect_kind, locate_columns, near_misses
 from bayesaniso.io.sources import read_cells
 from bayesaniso.io.text import counted, listed, quoted, safe_cell
 from bayesaniso.io.units import factor
+from bayesaniso.io.workbook import workbook_of
 
-__all__ = ["Table", "TableKind", "check_table_file", "read_table", "save_table", "write_table"]
+__all__ = ["Table", "TableKind", "read_table", "save_table", "write_table"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +108,22 @@ def read_table(
 
 def write_table(frame: pd.DataFrame, units: Mapping[str, str], file: Path | TextIO) -> None:
     """Write a frame like `Table.frame` as CSV, converting each column that `units` names to that unit."""
+    _as_text(frame, units).to_csv(file, index=False, lineterminator="\n", encoding="utf-8")
+
+
+def save_table(frame: pd.DataFrame, units: Mapping[str, str], path: Path) -> None:
+    """`write_table` into a file that appears whole or not at all. A name that ends in .xlsx gives a workbook."""
+    if path.suffix.lower() == ".xlsx":
+        cells = _as_text(frame, units)
+        numbers = cells.columns[frame.columns.isin(frame.select_dtypes("number").columns)]
+        write_file(path, workbook_of(cells.assign(**{name: pd.to_numeric(cells[name]) for name in numbers})))
+    else:
+        text = io.StringIO()
+        write_table(frame, units, text)
+        write_file(path, text.getvalue())
+
+
+def _as_text(frame: pd.DataFrame, units: Mapping[str, str]) -> pd.DataFrame:
     columns = {}
     for name, values in frame.items():
         size = 1.0
@@ -115,21 +132,7 @@ def write_table(frame: pd.DataFrame, units: Mapping[str, str], file: Path | Text
         codes, distinct = pd.factorize(values)
         text = [_digits(x, size) if isinstance(x, float) else safe_cell(str(x)) for x in distinct.tolist()]
         columns[safe_cell(str(name))] = np.array([*text, ""], dtype=object)[codes]
-    pd.DataFrame(columns, dtype=object).to_csv(file, index=False, lineterminator="\n", encoding="utf-8")
-
-
-def check_table_file(path: Path, force: bool) -> None:
-    """Refuse, before any work, a name under which a table may not be saved."""
-    if path.suffix.lower() in (".xlsx", ".xls"):
-        raise InputError("the table is written as CSV", "End the name with .csv", path)
-    check_file(path, force)
-
-
-def save_table(frame: pd.DataFrame, units: Mapping[str, str], path: Path) -> None:
-    """`write_table` into a file that appears whole or not at all."""
-    text = io.StringIO()
-    write_table(frame, units, text)
-    write_file(path, text.getvalue())
+    return pd.DataFrame(columns, dtype=object)
 
 
 def _digits(value: float, size: float) -> str:

@@ -7,10 +7,14 @@ from itertools import islice
 from typing import Any
 from zipfile import ZipFile
 
+import pandas as pd
+
 from bayesaniso.errors import InputError, suggest
 from bayesaniso.io.cells import MAX_PREAMBLE, Cells, Row, check_size
 from bayesaniso.io.layout import assemble, find_header, is_data, known_names
 from bayesaniso.io.text import MAX_BYTES, listed, quoted
+
+_ROWS, _COLUMNS = 1_048_575, 16_384  # the most that a worksheet holds under its header
 
 
 def read_workbook(data: bytes, name: str, columns: Sequence[str] | None, sheet: str | None) -> Cells:
@@ -28,6 +32,15 @@ def read_workbook(data: bytes, name: str, columns: Sequence[str] | None, sheet: 
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
         raise InputError("it is not a readable xlsx workbook", "Save it again as xlsx or CSV", name) from error
+
+
+def workbook_of(table: pd.DataFrame) -> bytes:
+    """The contents of an xlsx file with this one table."""
+    if len(table) > _ROWS or table.shape[1] > _COLUMNS:
+        raise InputError(f"{len(table):,} rows by {table.shape[1]:,} columns do not fit a worksheet", "Use .csv")
+    buffer = BytesIO()
+    table.to_excel(buffer, index=False, engine="openpyxl")
+    return buffer.getvalue()
 
 
 def _choose(sheets: list[Any], wanted: str | None, name: str) -> Any:

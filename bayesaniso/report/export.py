@@ -10,11 +10,11 @@ from bayesaniso.elasticity.tensors import to_matrix
 from bayesaniso.errors import InputError
 from bayesaniso.io.display import label
 from bayesaniso.io.las import las_text
+from bayesaniso.io.workbook import workbook_of
 from bayesaniso.report.reading import axis_label, element_names, shown, unit_of
 from bayesaniso.report.summary import summary
 
 _STATISTICS = ["mean", "sd", "q05", "q95"]
-_SHEET = (1_048_575, 16_384)  # the most rows and columns that a worksheet holds
 
 
 def exported(tree: xr.DataTree, suffix: str, draws: bool, density: float | None) -> bytes | str:
@@ -22,7 +22,7 @@ def exported(tree: xr.DataTree, suffix: str, draws: bool, density: float | None)
     if suffix in (".csv", ".xlsx"):
         table = _draws(tree) if draws else _mean_model(tree)
         if suffix == ".xlsx":
-            return _xlsx(table)
+            return workbook_of(table)
         return table.to_csv(index=False, float_format="%.10g", lineterminator="\n")
     if suffix not in (".las", ".txt"):
         raise InputError("its ending names no known format", "End it in .csv, .xlsx, .las (a log) or .txt (a tensor)")
@@ -59,14 +59,6 @@ def _mean_model(tree: xr.DataTree) -> pd.DataFrame:
         if tree["posterior"][name].dims[2:] == dims and rows["role"].iloc[0] != "nuisance":
             places |= {label(f"{name}_{key}", rows["unit"].iloc[0]): rows[key].to_numpy() for key in _STATISTICS}
     return pd.DataFrame(places)
-
-
-def _xlsx(table: pd.DataFrame) -> bytes:
-    if np.any(np.array(table.shape) > _SHEET):
-        raise InputError(f"{len(table):,} rows by {table.shape[1]:,} columns do not fit a worksheet", "Use .csv")
-    buffer = io.BytesIO()
-    table.to_excel(buffer, index=False, engine="openpyxl")
-    return buffer.getvalue()
 
 
 def _log(tree: xr.DataTree) -> str:

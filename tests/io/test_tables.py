@@ -7,7 +7,7 @@ import pytest
 from bayesaniso.errors import InputError
 from bayesaniso.io.bundled import model_file
 from bayesaniso.io.deviation import minimum_curvature
-from bayesaniso.io.tables import read_table, write_table
+from bayesaniso.io.tables import read_table, save_table, write_table
 
 PICKS = "sx,sz,rx,rz,time"
 WAVES = "shot,mode,p1,p2,p3,a1,a2,a3,sigma_p,sigma_a (deg)"
@@ -197,7 +197,19 @@ def test_elevation_warns_of_the_columns_that_it_does_not_turn(read):
     assert not read(PICKS, "0,-1,60,-2,30", vertical="elevation").warnings
 
 
-@pytest.mark.parametrize(("name", "message"), [("picks.xlsx", "written as CSV"), (".", "is a folder")])
-def test_simulate_refuses_a_name_that_is_no_csv_file(command, tmp_path, name, message):
-    status, _, error = command("simulate", model_file("crosswell"), "--out", tmp_path / name, "--force")
-    assert status == 2 and message in error
+def test_simulate_refuses_a_folder(command, tmp_path):
+    status, _, error = command("simulate", model_file("crosswell"), "--out", tmp_path, "--force")
+    assert status == 2 and "is a folder" in error
+
+
+@pytest.mark.parametrize("model", ["crosswell", "stiffness-vsp"])
+def test_simulate_writes_the_same_table_as_csv_or_workbook(command, tmp_path, model):
+    for name in ("out.csv", "out.xlsx"):
+        assert command("simulate", model_file(model), "--out", tmp_path / name)[0] == 0
+    pd.testing.assert_frame_equal(pd.read_excel(tmp_path / "out.xlsx"), pd.read_csv(tmp_path / "out.csv"), rtol=1e-14)
+
+
+def test_a_saved_workbook_keeps_blanks_and_labels(read, tmp_path):
+    table = read("p1,p2,p3,well", "0.1,0,0.3,007", ",,0.2,=1+1", keep=["well"])
+    save_table(table.frame, table.units, tmp_path / "out.xlsx")
+    pd.testing.assert_frame_equal(read_table(tmp_path / "out.xlsx", keep=["well"]).frame, table.frame)
