@@ -15,6 +15,7 @@ from typing import Any
 from filelock import FileLock
 from numba import njit
 from numba.core.caching import FunctionCache
+from numba.core.registry import CPUDispatcher
 
 _ROOT = Path(__file__).parents[1]
 _PATIENCE = 10  # s to wait for another process that is saving
@@ -29,8 +30,10 @@ def compiled(**options: Any) -> Callable[[Callable], Any]:
 
     def decorate(function: Callable) -> Any:
         dispatcher = njit(error_model="numpy", nogil=True, **options)(function)
-        with suppress(RuntimeError):  # neither the package's folder nor the user's cache is writable
-            dispatcher._cache = _Cache(function)
+        if isinstance(dispatcher, CPUDispatcher):  # unless NUMBA_DISABLE_JIT is set
+            dispatcher.__class__ = _Kernel
+            with suppress(RuntimeError):  # neither the package's folder nor the user's cache is writable
+                dispatcher._cache = _Cache(function)
         return dispatcher
 
     return decorate
@@ -45,6 +48,19 @@ def source_digest(module: str) -> str:
             seen.add(name)
             waiting += _imports(name)
     return sha256(b"".join(map(_source, sorted(seen)))).hexdigest()
+
+
+class _Kernel(CPUDispatcher):
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        try:
+            return super().__call__(*arguments, **options)
+        except SystemError as error:  # how Numba reports a Ctrl-C that comes while it hands back a tuple of arrays
+            cause: BaseException | None = error
+            while isinstance(cause, SystemError):
+                cause = cause.__cause__
+            if isinstance(cause, KeyboardInterrupt):
+                raise cause from None
+            raise
 
 
 class _Cache(FunctionCache):

@@ -1,4 +1,5 @@
 import json
+import signal
 
 import numpy as np
 import pandas as pd
@@ -130,3 +131,16 @@ def test_shuffled_rays_are_sorted_and_sorted_ones_left_alone():
     order = tracing_order(interfaces, source, receiver, receiver)
     assert sorted(order) == list(range(3000))
     assert tracing_order(interfaces, source[order], receiver[order], receiver[order]) is None
+
+
+def test_ctrl_c_inside_a_kernel_is_a_plain_interrupt():
+    inputs = arguments([2, 3], [2, 3], [0.5], np.linspace(0.1, 1, 200_000), 0, 1)
+    flat.trace(*inputs)
+    before = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0.01)
+            for _ in range(1000):
+                flat.trace(*inputs)
+    finally:
+        signal.signal(signal.SIGVTALRM, before)
