@@ -1,5 +1,6 @@
 """Coordinates in which a posterior is close to one standard normal, whatever its ridges, funnels and modes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,21 +13,27 @@ from bayesaniso.inference.modes import Mode
 from bayesaniso.inference.shear import fit_shear
 
 _AVERAGED = 20
+_NUDGE = 0.05  # of a scale's uncertainty
+_LEAST_SHARE = 1e-6
+_STEEPEST = 3.0  # change in the log of a precision, for one standard deviation of a scale
 _TAILS = 5.0  # degrees of freedom of the bumps that share the space among modes; heavy tails keep the borders soft
 
 
 @dataclass(frozen=True)
 class Chart:
-    """x = origin + basis (u exp(stretch u_scales)), about one mode.
+    """Coordinates u about one mode: the scales last, and before them the rest, whitened for those scales.
 
-    The basis whitens the Gauss-Newton precision. The stretch follows how each direction widens as the scales (the
-    last coordinates of u) grow, which straightens the funnels of a hierarchical prior.
+    Each direction's precision has two parts, the prior's and the data's, and each part changes exponentially with the
+    scales. So the direction widens, and its centre moves towards what the stronger part prefers. Following both
+    straightens the funnels of a hierarchical prior.
     """
 
     origin: Array
-    basis: Array
-    stretch: Array
-    inverse: Array
+    basis: Array  # whitens the Gauss-Newton precision at the mode, and the scales' evidence
+    shares: Array  # (part, direction): of the precision at the mode
+    pulls: Array  # (part, direction): the gradients at the mode, equal and opposite
+    rates: Array  # (part, direction, scale): how the log of a part changes with u
+    inverse: Array  # of the chart's tangent at the mode
     log_volume: float
     log_mass: float
 
@@ -34,38 +41,48 @@ class Chart:
     def about(cls, mode: Mode) -> "Chart":
         density, linear = mode.density, mode.linear
         sampled = ~density.frozen[density.scales]
-        scale_basis = np.zeros((sampled.size, sampled.sum()))
-        scale_basis[sampled] = _root_of_inverse(linear.scale_precision()[np.ix_(sampled, sampled)])
-        nudged = [[linear.with_scales(0.05 * sign * step) for sign in (1, -1)] for step in scale_basis.T]
-        changes = [(linear.precision(up) - linear.precision(down)) / 0.1 for up, down in nudged]
-        pulls = [(linear.gradient(up)[1] - linear.gradient(down)[1]) / 0.1 for up, down in nudged]
+        steps = np.zeros((sampled.size, sampled.sum()))
+        steps[sampled] = _root_of_inverse(linear.scale_precision()[np.ix_(sampled, sampled)])
+        nudged = [[linear.with_scales(_NUDGE * sign * step) for sign in (1, -1)] for step in steps.T]
+        changes = [(_parts(linear, up) - _parts(linear, down)) / (2 * _NUDGE) for up, down in nudged]
+        forces = [(linear.gradient(up)[1] - linear.gradient(down)[1]) / (2 * _NUDGE) for up, down in nudged]
         precision = _averaged_precision(mode) if density.target.slopes else mode.precision
         # No basis diagonalises every change at once; that of an uneven blend comes close.
-        blend = sum((change * (1 + 0.4 * i) for i, change in enumerate(changes)), np.zeros_like(precision))
+        blend = sum((change.sum(0) * (1 + 0.4 * i) for i, change in enumerate(changes)), np.zeros_like(precision))
         vectors = eigh(blend, precision)[1] if changes else _root_of_inverse(precision)
-        n = len(vectors)
-        basis, stretch = np.zeros((density.size, n + len(changes))), np.zeros((n + len(changes), len(changes)))
-        basis[linear.free, :n], basis[~linear.free, n:] = vectors, scale_basis
-        for i, (change, pull) in enumerate(zip(changes, pulls, strict=True)):
-            basis[linear.free, n + i] = vectors @ (vectors.T @ pull)
-            stretch[:n, i] = np.clip(-np.sum(vectors * (change @ vectors), axis=0) / 2, -0.7, 0.7)
-        basis *= density.spread[:, None]
-        square = basis[~density.frozen]
-        inverse = np.zeros(basis.T.shape)
+        n, parts = len(vectors), np.maximum(_diagonal(_parts(linear, mode.x), vectors), _LEAST_SHARE)
+        rates, tangent = np.zeros((2, n, len(changes))), np.zeros((density.size, n + len(changes)))
+        tangent[linear.free, :n], tangent[~linear.free, n:] = vectors, steps
+        for i, (change, force) in enumerate(zip(changes, forces, strict=True)):
+            tangent[linear.free, n + i] = vectors @ (force @ vectors)
+            rates[..., i] = np.clip(_diagonal(change, vectors) / parts, -_STEEPEST, _STEEPEST)
+        tangent *= density.spread[:, None]
+        prior, pulls = np.minimum(parts[0], 1), np.outer([-1, 1], linear.data_gradient @ vectors)
+        basis = tangent.copy()  # it keeps, as a straight line, the part of the centre's move that the pulls miss
+        basis[:, n:] -= tangent[:, :n] @ np.einsum("pd,pds->ds", pulls, rates)
+        square, inverse = tangent[~density.frozen], np.zeros(tangent.T.shape)
         inverse[:, ~density.frozen] = np.linalg.inv(square)
-        return cls(mode.x, basis, stretch, inverse, np.linalg.slogdet(square)[1], mode.log_mass)
+        shares = np.array([prior, 1 - prior])
+        return cls(mode.x, basis, shares, pulls, rates, inverse, np.linalg.slogdet(square)[1], mode.log_mass)
 
-    def point(self, u: Array) -> tuple[Array, Array, float]:
-        """x at u, the factor by which each coordinate is stretched, and the log-Jacobian."""
-        growth = self.stretch @ u[u.size - self.stretch.shape[1] :]
-        factor = np.exp(growth)
-        return self.origin + self.basis @ (u * factor), factor, self.log_volume + growth.sum()
+    def point(self, u: Array) -> tuple[Array, float, Callable[[Array], Array]]:
+        """x at u, the log-Jacobian, and what turns a gradient in x into one in u, with that of the log-Jacobian."""
+        n = self.shares.shape[1]
+        growth = np.exp(self.rates @ u[n:])
+        shares, pulls = self.shares * growth, self.pulls * growth
+        variance = 1 / (shares[0] + shares[1])
+        width, centre = np.sqrt(variance), variance * (pulls[0] + pulls[1])
+        offset = width * u[:n]
 
-    def pull_back(self, u: Array, factor: Array, gradient: Array) -> Array:
-        """A gradient in x as one in u, with that of the log-Jacobian."""
-        pulled = (gradient @ self.basis) * factor
-        pulled[u.size - self.stretch.shape[1] :] += (pulled * u + 1) @ self.stretch
-        return pulled
+        def pull_back(gradient: Array) -> Array:
+            pulled = gradient @ self.basis
+            by_growth = (pulled[:n] * pulls - (pulled[:n] * (centre + offset / 2) + 0.5) * shares) * variance
+            pulled[n:] += by_growth.ravel() @ self.rates.reshape(2 * n, -1)
+            pulled[:n] *= width
+            return pulled
+
+        x = self.origin + self.basis @ np.concatenate([centre + offset, u[n:]])
+        return x, self.log_volume + np.log(width).sum(), pull_back
 
     def bump(self, x: Array) -> tuple[float, Array]:
         """The log of a Student-t bump with the mode's mass and shape, and its gradient."""
@@ -110,7 +127,7 @@ class Atlas:
         return np.reshape(points, (len(draws), self.density.size))
 
     def _part(self, k: int, u: Array) -> tuple[float, Array]:
-        (y, factor, log_jacobian), shear = self.charts[k].point(u), self.shears[k]
+        (y, log_jacobian, pull_back), shear = self.charts[k].point(u), self.shears[k]
         x = shear(y) if shear else y
         value, gradient = self.density.posterior(x)
         if value == -np.inf:
@@ -120,7 +137,7 @@ class Atlas:
             total, shares = _shares(bumps)
             value, gradient = value + bumps[k] - total, gradient + slopes[k] - shares @ slopes
         gradient = shear.pull_back(y, gradient) if shear else gradient
-        return value + log_jacobian, self.charts[k].pull_back(u, factor, gradient)
+        return value + log_jacobian, pull_back(gradient)
 
 
 @dataclass(frozen=True)
@@ -155,6 +172,15 @@ class Whitened:
         half, inverse_half = _power(of_gradients, 0.5), _power(of_gradients, -0.5)
         covariance = inverse_half @ _power(half @ of_draws @ half, 0.5) @ inverse_half
         return Whitened(self.atlas, u.mean(0), self.root @ _power(covariance, 0.5))
+
+
+def _parts(linear: Linearisation, x: Array) -> Array:
+    """The prior's and the data's precision matrices at the scales of x."""
+    return np.array([linear.prior_precision(x), linear.data_precision(x)])
+
+
+def _diagonal(matrices: Array, vectors: Array) -> Array:
+    return np.asarray(np.sum(vectors * (matrices @ vectors), axis=-2))
 
 
 def _averaged_precision(mode: Mode) -> Array:

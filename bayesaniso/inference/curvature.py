@@ -93,14 +93,16 @@ class Linearisation:
             return clipped(precision, 1e-3)
         return precision
 
+    def data_precision(self, x: Array) -> Array:
+        change = self._robust / self.density.rows(x)[1].ravel() ** 2 / self._weight
+        uniform = np.ptp(change) <= 1e-12 * change[0]
+        return self._fisher * change[0] if uniform else (self.design.T * change) @ self.design
+
     def precision(self, x: Array | None = None) -> Array:
         """The posterior's precision, at an x that may differ from the linearisation's in its scales."""
         if x is None:
             return self._fisher + self.prior_precision(self.x)
-        change = self._robust / self.density.rows(x)[1].ravel() ** 2 / self._weight
-        uniform = np.ptp(change) <= 1e-12 * change[0]
-        fisher = self._fisher * change[0] if uniform else (self.design.T * change) @ self.design
-        return fisher + self.prior_precision(x)
+        return self.data_precision(x) + self.prior_precision(x)
 
     def with_scales(self, shift: Array) -> Array:
         """x with its scales moved by `shift` prior widths."""

@@ -73,6 +73,8 @@ def test_a_hierarchical_scale_is_sampled_through_its_funnel():
     assert posterior.draws.ending == "converged"
     assert draws.mean() == pytest.approx(mean, abs=0.06)
     assert draws.std() == pytest.approx(np.sqrt(np.average((log_grid - mean) ** 2, weights=weights)), rel=0.1)
+    neck = np.interp(0.025, np.cumsum(weights) / weights.sum(), log_grid)
+    assert np.mean(draws < neck) == pytest.approx(0.025, abs=0.012)
 
 
 @pytest.mark.parametrize(("budget", "ending"), [({"max_draws": 30}, "draws"), ({"max_minutes": 1e-9}, "time")])
