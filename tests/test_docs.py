@@ -104,7 +104,11 @@ GIVEN = {
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES[1:] if commands(page.read_text()) or blocks(page, "python")],
+    [
+        pytest.param(page, marks=[pytest.mark.long] * (page.stem in {"slowness", "stiffness", "studies"}))
+        for page in PAGES[1:]
+        if commands(page.read_text()) or blocks(page, "python")
+    ],
     ids=lambda page: page.name,
 )
 @pytest.mark.filterwarnings("ignore:The rows come from 2 depths")

@@ -66,6 +66,7 @@ def test_an_unwritable_install_uses_the_users_cache_or_none(package, tmp_path):
     assert answer(start(package, XDG_CACHE_HOME=str(blocked))) == ["2", "0"]
 
 
+@pytest.mark.long
 def test_a_machines_first_fit_rounds_as_later_ones_do(tmp_path):
     script = """
 import bayesaniso as ba

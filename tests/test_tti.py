@@ -82,6 +82,7 @@ def test_an_isotropic_rock_has_no_axis():
     assert "undetermined" in verdict[AXIS] and verdict["Is anisotropy needed?"].startswith("No")
 
 
+@pytest.mark.long
 def test_a_single_line_leaves_two_mirrored_axes():
     rock = SHALE | {"azimuth": 50, "tilt": 50}
     result = fit(rock, {"epsilon": 0.22}, polar=range(-70, 71, 2), azimuth=[0], noise=0.001)
@@ -104,6 +105,7 @@ def test_the_axis_can_be_fixed(fixed):
     assert result.summary().loc[list(fixed), "sd"].eq(0).all()
 
 
+@pytest.mark.long
 def test_no_false_optimum_among_fifty_random_rocks():
     rng = np.random.default_rng(0)
     for seed in range(50):
@@ -112,6 +114,7 @@ def test_no_false_optimum_among_fifty_random_rocks():
         assert_best_mode_is_the_rock(rock | {"tilt": np.degrees(np.arccos(rng.random()))}, seed, noise=0.002, **WIDE)
 
 
+@pytest.mark.long
 def test_default_priors_reach_thomsens_rocks(shared):
     table, rng = pd.read_csv(shared / "field/tables/thomsen1986.csv"), np.random.default_rng(0)
     for seed, row in table.iterrows():
