@@ -48,6 +48,7 @@ def test_the_sparse_structure_is_that_of_the_model(given):
     np.testing.assert_allclose(root.T @ root @ step[free], change, rtol=1e-4, atol=1e-9)
 
 
+@pytest.mark.long
 def test_the_sparse_solver_agrees_with_plain_nuts(monkeypatch):
     held = {f"{name}_length_{axis}": 40 for name in ("v_vertical", "ratio") for axis in "zx"}
     held |= {"v_vertical_spread": 0.04, "ratio_spread": 0.02, "noise_scale": 1}
@@ -105,6 +106,7 @@ def test_mistakes(keywords, message):
         ba.Grid(picks(arrival="straight"), **CELLS | keywords)
 
 
+@pytest.mark.long
 def test_the_studies_cover_a_grid():
     keywords = {"arrival": "straight", "sampler": {"chains": 2, "draws": 250}} | CELLS
     table = picks(1.1, arrival="straight")

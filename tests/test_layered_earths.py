@@ -140,6 +140,7 @@ def test_the_coordinates_of_a_surface_survey_keep_the_stated_priors():
     np.testing.assert_allclose(np.mean(scores * (density.pool - density.centre), axis=0), -1, atol=0.35)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", BUNDLED)
 def test_a_bundled_model_is_recovered_and_reported(name):
     result = bundled(name)
