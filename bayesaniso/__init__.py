@@ -15,10 +15,10 @@ if TYPE_CHECKING:
     from bayesaniso.errors import InputError as InputError
     from bayesaniso.problems.base import Problem as Problem
     from bayesaniso.problems.base import load as load
-    from bayesaniso.problems.grid import Grid as Grid
-    from bayesaniso.problems.layered import Layered as Layered
-    from bayesaniso.problems.stiffness import Stiffness as Stiffness
-    from bayesaniso.problems.tti import TTI as TTI
+    from bayesaniso.problems.grid.model import Grid as Grid
+    from bayesaniso.problems.layered.model import Layered as Layered
+    from bayesaniso.problems.stiffness.model import Stiffness as Stiffness
+    from bayesaniso.problems.tti.model import TTI as TTI
     from bayesaniso.result import Result as Result
     from bayesaniso.result import open_result as open_result
     from bayesaniso.studies.calibration import calibrate as calibrate
@@ -28,13 +28,13 @@ if TYPE_CHECKING:
     from bayesaniso.studies.sensitivity import sensitivity as sensitivity
 
 _HOMES = {
-    "Grid": "problems.grid",
+    "Grid": "problems.grid.model",
     "InputError": "errors",
-    "Layered": "problems.layered",
+    "Layered": "problems.layered.model",
     "Problem": "problems.base",
     "Result": "result",
-    "Stiffness": "problems.stiffness",
-    "TTI": "problems.tti",
+    "Stiffness": "problems.stiffness.model",
+    "TTI": "problems.tti.model",
     "load": "problems.base",
     "open_result": "result",
     "calibrate": "studies.calibration",

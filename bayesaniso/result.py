@@ -4,7 +4,6 @@ import io
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -13,6 +12,7 @@ from bayesaniso.io import run
 from bayesaniso.io.las import sonic_group
 from bayesaniso.io.tables import write_table
 from bayesaniso.report import reading, summary
+from bayesaniso.report.contract import report_of
 from bayesaniso.spec.base import DATA_FILE
 
 if TYPE_CHECKING:
@@ -78,8 +78,7 @@ class Result:
     def with_sonic(self, file: str | Path, curve: str | None = None) -> "Result":
         """This layered result with a LAS sonic log drawn in its report. The log must share the picks' datum."""
         tree = self.tree.copy()
-        edges = np.append(tree["layers"]["top"], tree["layers"]["base"][-1]) if "layers" in tree.children else None
-        tree["sonic"] = xr.DataTree(sonic_group(Path(file), curve, edges))
+        tree["sonic"] = xr.DataTree(sonic_group(Path(file), curve, report_of(tree).layer_depths(tree)))
         return Result(tree)
 
     def _files(self) -> dict[str, bytes]:

@@ -39,8 +39,8 @@ def test_the_bordered_factor_is_a_cholesky_factor():
 def test_the_sparse_structure_is_that_of_the_model(given):
     structure = ba.Grid(picks(), arrival="straight", priors=given, **CELLS)._fields(Progress(quiet=True))
     density = structure.density
-    x, step = density.pool[0], 1e-6 * np.random.default_rng(0).standard_normal(density.size) * ~density.scales
-    free, root = ~density.scales, structure.prior_root(x)
+    x, step = density.pool[0], 1e-6 * np.random.default_rng(0).standard_normal(density.size) * ~density.hyper
+    free, root = ~density.hyper, structure.prior_root(x)
     np.testing.assert_allclose(
         structure.jacobian(x) @ step[free], density.rows(x + step)[0] - density.rows(x)[0], atol=1e-12
     )

@@ -12,7 +12,7 @@ from scipy.stats import kstest, norm
 import bayesaniso as ba
 from bayesaniso.inference.density import UNCOMPILED, Density
 from bayesaniso.io.bundled import model_file
-from bayesaniso.problems.layered_groups import groups
+from bayesaniso.problems.layered.groups import groups
 from bayesaniso.report.page import figures_of
 from bayesaniso.report.style import as_png
 from bayesaniso.spec.loading import load_spec, make_spec, read_toml
@@ -80,7 +80,7 @@ IN_3D = {"source_y (m)": np.tile([0.0, 30.0], 50), "receiver_y (m)": 0.0}
 def test_the_earth_chooses_the_kernel_and_every_kernel_agrees_on_a_uniform_one(columns, earth, kernel):
     table = picks(**columns)
     spec = spec_of(table, **earth)
-    assert spec.kernel == kernel
+    assert spec.tracer.name == kernel
     assert spec.with_frame(spec.frame).priors == spec.priors
     speeds = {"velocity", "v_vertical", "v_parallel", "vp0"} | ({"vs0"} if "mode" in columns else set())
     truth = dict.fromkeys(speeds, 2500) | dict.fromkeys(["epsilon", "delta", "tilt"], 0) | {"ratio": 1}
@@ -160,7 +160,7 @@ def test_a_bundled_model_is_recovered_and_reported(name):
     assert answer in verdict[question]
     for figure in list(figures_of(result.tree).values())[:-3]:
         assert len(as_png(figure(result.tree))) > 10_000
-    assert load_spec(model_file(name)).at_truth().kernel != "flat"
+    assert load_spec(model_file(name)).at_truth().tracer.bends
 
 
 def test_a_vanishing_layer_is_pointed_out():

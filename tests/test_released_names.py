@@ -40,7 +40,7 @@ def breaks(old, new):
     by_name, names = {argument[0]: argument for argument in new}, {argument[0] for argument in old}
     positional = [[name for name, kind, _ in side if kind.startswith("POSITIONAL")] for side in (old, new)]
     found = [name for name, kind, default in old if default is not None and by_name.get(name, [0] * 3)[2] != default]
-    found += [name for name in names - set(by_name)]
+    found += names - set(by_name)
     found += [name for name, kind, default in new if name not in names and default is None and "VAR" not in kind]
     return sorted({*found, *["order"] * (positional[1][: len(positional[0])] != positional[0])})
 

@@ -10,6 +10,7 @@ import tomli_w
 import xarray as xr
 
 import bayesaniso as ba
+from bayesaniso.problems.stiffness import findings
 from bayesaniso.report import stiffness, verdict
 from bayesaniso.report.summary import summary
 
@@ -43,7 +44,7 @@ def test_polarization_errors_of_fixed_size_are_judged_by_the_misfit(name, excess
     misfit = excess * np.random.default_rng(0).rayleigh(5 / np.sqrt(2), 200)
     waves = xr.Dataset({"polarization_misfit": ("row", misfit), "polarization_error": ("row", np.full(200, 5.0))})
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={"data_kind": "waves"}), "waves": waves})
-    assert stiffness._polarizations(tree, fixed_size(name, 1.0))[0].tone == tone
+    assert findings._polarizations(tree, fixed_size(name, 1.0))[0].tone == tone
 
 
 def test_a_problems_figures_are_found_under_its_name():

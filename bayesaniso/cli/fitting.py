@@ -60,7 +60,7 @@ def fit(
     spec.file.sampler.updated(seed=seed, draws=draws, chains=chains)  # refuses bad values before any work
     check_output(out, force)
     if sonic:
-        sonic_group(sonic, sonic_curve, getattr(spec, "layer_depths", None))  # likewise
+        sonic_group(sonic, sonic_curve, spec.layer_depths)  # likewise
     announce(spec, quiet)
 
     from bayesaniso.problems.base import problem_of

@@ -1,6 +1,6 @@
 """The Gauss-Newton picture of a posterior near a point.
 
-Matrices span the coordinates that are not scales, each measured in prior widths, so that they are well scaled.
+Matrices span the coordinates that are not hyperparameters, each in prior widths, so that they are well scaled.
 """
 
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 from bayesaniso import parallel
 from bayesaniso.inference.density import Array, Density
 
-_NUDGE = 1e-4  # prior widths, for the gradient of the evidence
+_NUDGE = 1e-4  # prior widths, for the gradient of the marginal likelihood
 
 
 def jacobian(function: Callable[[Array], Array], x: Array, steps: Array, columns: NDArray, *, central: bool) -> Array:
@@ -32,17 +32,12 @@ def jacobian(function: Callable[[Array], Array], x: Array, steps: Array, columns
 
 
 def _design(density: Density, x: Array, central: bool) -> Array:
-    """The residuals' derivatives by the coordinates that are not scales, per prior width."""
-    if density.target.slopes is None:
-        return jacobian(lambda y: density.rows(y)[0].ravel(), x, density.spread, ~density.scales, central=central)
-    values = density.unflatten(jacobian(density.flat_values, x, density.spread, ~density.scales, central=central).T)
-    parts = density.target.slopes(density.values(x)).items()
+    """The residuals' derivatives by the coordinates that are not hyperparameters, per prior width."""
+    if not density.has_slopes:
+        return jacobian(lambda y: density.rows(y)[0].ravel(), x, density.spread, ~density.hyper, central=central)
+    values = density.unflatten(jacobian(density.flat_values, x, density.spread, ~density.hyper, central=central).T)
+    parts = (density.target.slopes(density.values(x)) or {}).items()
     return -np.hstack([part for _, part in parts]) @ np.column_stack([values[name] for name, _ in parts]).T
-
-
-def robust_weights(scaled: Array, nu: float | None) -> Array:
-    """The weights that turn Student-t noise into reweighted least squares."""
-    return np.ones_like(scaled) if nu is None else (nu + 1) / (nu + scaled**2)
 
 
 def clipped(matrix: Array, floor: float) -> Array:
@@ -51,19 +46,19 @@ def clipped(matrix: Array, floor: float) -> Array:
     return (vectors * np.maximum(values, floor)) @ vectors.T
 
 
-def best_shift(evidence: Callable[[Array], float], count: int) -> Array:
-    """The shift of so many scales, in prior widths, that maximises a linearisation's evidence within its reach."""
+def best_shift(log_marginal: Callable[[Array], float], count: int) -> Array:
+    """The shift of so many hyperparameters, in prior widths, that maximises a linearised marginal likelihood."""
     if (start := np.zeros(count)).size == 0:
         return start
-    level, losses = evidence(start), []
+    level, losses = log_marginal(start), []
 
     def loss(shift: Array) -> tuple[float, Array]:
-        here, *ahead = parallel.many(evidence, shift + _NUDGE * np.eye(count + 1, count, -1))
+        here, *ahead = parallel.many(log_marginal, shift + _NUDGE * np.eye(count + 1, count, -1))
         return level - here, (here - np.array(ahead)) / _NUDGE
 
     def watch(intermediate_result: Any) -> None:
         losses.append(intermediate_result.fun)
-        if len(losses) > 3 and losses[-4] - losses[-1] < 0.1:  # far less than the scales' own uncertainty
+        if len(losses) > 3 and losses[-4] - losses[-1] < 0.1:  # far less than the hyperparameters' own uncertainty
             raise StopIteration
 
     options = {"ftol": 1e-4, "gtol": 0.05, "maxiter": 30}
@@ -73,12 +68,12 @@ def best_shift(evidence: Callable[[Array], float], count: int) -> Array:
 
 
 class Linearisation:
-    """The residuals' Jacobian at x, and the precisions that follow from it, also for other values of the scales."""
+    """The residuals' Jacobian at x, and the precisions that follow from it, also at other hyperparameters."""
 
     def __init__(self, density: Density, x: Array, *, central: bool = False, tempering: float = 1.0) -> None:
-        self.density, self.x, self.free = density, x, ~density.scales
+        self.density, self.x, self.free = density, x, ~density.hyper
         residual, scale = (np.ravel(array) for array in density.rows(x)[:2])
-        self._robust = tempering * robust_weights(np.sqrt(tempering) * residual / scale, density.target.nu)
+        self._robust = tempering * density.target.noise.weights(np.sqrt(tempering) * residual / scale)
         self._weight = self._robust / scale**2
         self.design = _design(density, x, central)
         self.design *= np.sqrt(self._weight)[:, None]
@@ -99,13 +94,13 @@ class Linearisation:
         return self._fisher * change[0] if uniform else (self.design.T * change) @ self.design
 
     def precision(self, x: Array | None = None) -> Array:
-        """The posterior's precision, at an x that may differ from the linearisation's in its scales."""
+        """The posterior's precision, at an x that may differ from the linearisation's in its hyperparameters."""
         if x is None:
             return self._fisher + self.prior_precision(self.x)
         return self.data_precision(x) + self.prior_precision(x)
 
-    def with_scales(self, shift: Array) -> Array:
-        """x with its scales moved by `shift` prior widths."""
+    def with_hyper(self, shift: Array) -> Array:
+        """x with its hyperparameters moved by `shift` prior widths."""
         x = self.x.copy()
         x[~self.free] += shift * self.density.spread[~self.free]
         return x
@@ -114,9 +109,9 @@ class Linearisation:
         value, gradient = self.density.posterior(x)
         return value, (gradient * self.density.spread)[self.free]
 
-    def evidence(self, shift: Array) -> float:
-        """Laplace's log-evidence for the scales moved by `shift`, with all else integrated out."""
-        x = self.with_scales(shift)
+    def log_marginal(self, shift: Array) -> float:
+        """Laplace's log marginal likelihood, with their prior, of the hyperparameters moved by `shift`."""
+        x = self.with_hyper(shift)
         value, gradient = self.gradient(x)
         if not np.isfinite(value):
             return -1e30
@@ -124,16 +119,16 @@ class Linearisation:
         step = solve_triangular(root, gradient, lower=True, check_finite=False)
         return float(value + step @ step / 2 - np.log(np.diag(root)).sum())
 
-    def best_scales(self) -> Array:
-        return best_shift(self.evidence, int(self.density.scales.sum()))
+    def best_hyper(self) -> Array:
+        return best_shift(self.log_marginal, int(self.density.hyper.sum()))
 
-    def scale_precision(self) -> Array:
-        """The curvature of the evidence in the scales."""
-        steps = 0.05 * np.eye(int(self.density.scales.sum()))
-        level, hessian = self.evidence(np.zeros(len(steps))), np.zeros(steps.shape)
+    def hyper_precision(self) -> Array:
+        """The curvature of the marginal likelihood in the hyperparameters."""
+        steps = 0.05 * np.eye(int(self.density.hyper.sum()))
+        level, hessian = self.log_marginal(np.zeros(len(steps))), np.zeros(steps.shape)
         for i, j in zip(*np.triu_indices(len(steps)), strict=True):
             step = steps[i] + steps[j] * (i != j)
-            hessian[i, j] = hessian[j, i] = (2 * level - self.evidence(step) - self.evidence(-step)) / 0.05**2
+            hessian[i, j] = hessian[j, i] = (2 * level - self.log_marginal(step) - self.log_marginal(-step)) / 0.05**2
         own = np.diag(hessian)
         mixed = (hessian - own - own[:, None]) / 2
         np.fill_diagonal(mixed, own)

@@ -14,6 +14,7 @@ from pytensor.compile.mode import Mode
 from pytensor.graph.traversal import ancestors
 
 from bayesaniso import parallel
+from bayesaniso.elasticity.circular import short_way
 from bayesaniso.errors import InputError
 from bayesaniso.inference.compilation import compile_function
 from bayesaniso.inference.sparsity import Sparsity
@@ -38,7 +39,8 @@ class Density:
         self._shapes = [block.shape[1:] for block in blocks]
         self.size = sum(int(np.prod(shape)) for shape in self._shapes)
         self._example = np.concatenate([block[0].ravel() for block in blocks])
-        self.scales, self.frozen, self.loose = map(self._mask, (target.scales, target.frozen, target.loose))
+        self.hyper, self.optimised = self._mask(target.hyperparameters), self._mask(target.optimised)
+        self.nonlinear = self._mask(target.nonlinear)
         terms = self._model.logp(self._model.free_RVs + self._model.potentials)
         self.prior = self._compile([terms], gradient=True)
         self.pool = self._possible(blocks)
@@ -64,6 +66,11 @@ class Density:
         return self._compile([*self._model.replace_rvs_by_values([self.target.residual, scale]), self._pointwise])
 
     @cached_property
+    def has_slopes(self) -> bool:
+        """Whether the target gives its own Jacobian."""
+        return self.target.slopes(self.values(self.centre)) is not None
+
+    @cached_property
     def _reported(self) -> Callable[[Array], tuple]:
         variables = [self._model[name].astype("float64") for name in self.target.reported]
         return self._compile(self._model.replace_rvs_by_values(variables))
@@ -83,8 +90,8 @@ class Density:
         return -np.inf, np.zeros(self.size)
 
     def prior_hessian(self, x: Array, sparsity: Sparsity | None = None) -> Array:
-        """The log-prior's second derivatives by the coordinates that are not scales, per prior width."""
-        free, spread = ~self.scales, self.spread[~self.scales]
+        """The log-prior's second derivatives by the coordinates that are not hyperparameters, per prior width."""
+        free, spread = ~self.hyper, self.spread[~self.hyper]
 
         def gradient(step: Array) -> Array:
             moved = x.copy()
@@ -93,10 +100,10 @@ class Density:
 
         return (sparsity or self._sparsity).hessian(gradient)
 
-    def heights(self, points: Array) -> Array:
+    def logps(self, points: Array) -> Array:
         """The log-density at several points, without its gradient, which costs more."""
-        heights = np.array(parallel.many(lambda x: self.prior(x)[0] + self.rows(x)[2].sum(), points))
-        return np.where(np.isfinite(heights), heights, -np.inf)
+        logps = np.array(parallel.many(lambda x: self.prior(x)[0] + self.rows(x)[2].sum(), points))
+        return np.where(np.isfinite(logps), logps, -np.inf)
 
     def split(self, x: Array) -> dict[str, Array]:
         """The part of x that belongs to each free variable."""
@@ -121,8 +128,7 @@ class Density:
 
     def difference(self, a: Array, b: Array) -> Array:
         """a - b for two vectors of `flat_values`, with angles the short way round."""
-        change, period = a - b, self._periods
-        return change - period * np.round(change / np.where(period > 0, period, np.inf))
+        return short_way(a - b, self._periods)
 
     def unflatten(self, flat: Array) -> dict[str, Array]:
         """The inverse of `flat_values`, along the last axis."""
@@ -137,7 +143,7 @@ class Density:
 
     @cached_property
     def _sparsity(self) -> Sparsity:
-        full = Sparsity.full(int(np.sum(~self.scales)))
+        full = Sparsity.full(int(np.sum(~self.hyper)))
         if full.groups.size <= _FEW:
             return full
         pattern = np.any([self.prior_hessian(x, full) != 0 for x in self.pool[:4]], axis=0)

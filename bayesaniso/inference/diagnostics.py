@@ -30,7 +30,7 @@ def diagnose(draws: Array, statistic: str, period: float | None = None) -> Array
         "ess_bulk": array_stats.ess,
         "ess_tail": partial(array_stats.ess, method="tail", prob=(0.05, 0.95)),
     }[statistic]
-    flat = (unwrapped(draws, period, axis=(0, 1)) if period else draws).reshape(*draws.shape[:2], -1)
+    flat = unwrapped(draws, period, axis=(0, 1)).reshape(*draws.shape[:2], -1)
     result, moving = np.full(flat.shape[2], np.nan), _varies(flat)
     if draws.shape[1] >= 4 and (draws.shape[0] > 1 or statistic != "r_hat"):
         with np.errstate(all="ignore"):
@@ -52,7 +52,7 @@ class Convergence:
         r_hats, sizes, each = [], [], {}
         for name, draws in values.items():
             each[name] = {key: diagnose(draws, key, periods.get(name)) for key in ("r_hat", "ess_bulk")}
-            moving = _varies(unwrapped(draws, periods[name], axis=(0, 1)) if periods.get(name) else draws)
+            moving = _varies(unwrapped(draws, periods.get(name), axis=(0, 1)))
             if moving.any():
                 level = 0.01 if moving.sum() > _MANY else 0.0
                 r_hat = np.nan_to_num(each[name]["r_hat"][moving], nan=99, posinf=99)

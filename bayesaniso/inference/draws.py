@@ -1,7 +1,7 @@
 """What every sampler is allowed, and what it hands back."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -52,3 +52,18 @@ def more_draws(draws: Draws) -> int:
     """Enough to reach twice the least ESS allowed, but between half and twice as many as there are."""
     wanted = 2 * MIN_ESS / max(draws.convergence.ess[0], 1) - 1
     return 50 * int(np.ceil(draws.x.shape[1] * np.clip(wanted, 0.5, 2) / 50))
+
+
+def in_rounds(sample: Callable[[int], Draws], first: int, following: Callable[[Draws, int], int]) -> Draws:
+    """The draws after rounds of `sample(count)`, once they have converged or are cut short.
+
+    `following(draws, spent)` gives the next round's count from the draws a chain spent so far, or 0 to give up.
+    """
+    count, spent = first, 0
+    while (draws := sample(count)).ending == "draws":
+        if not draws.convergence.faults:
+            return replace(draws, ending="converged")
+        spent += count
+        if (count := following(draws, spent)) <= 0:
+            break
+    return draws

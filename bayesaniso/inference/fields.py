@@ -1,11 +1,11 @@
 """Inference for fields of thousands of values: sparse Gauss-Newton, then chains about the Gaussian at the mode.
 
-All scales are set by the Laplace evidence.
+All hyperparameters are set by the marginal likelihood.
 """
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,23 +15,23 @@ from threadpoolctl import threadpool_limits
 from bayesaniso import parallel
 from bayesaniso.inference.banded import Bordered, Factor
 from bayesaniso.inference.chains import FEWEST_DRAWS, Halt, continued
-from bayesaniso.inference.curvature import best_shift, robust_weights
+from bayesaniso.inference.curvature import best_shift
 from bayesaniso.inference.density import Array, Density
-from bayesaniso.inference.draws import FIRST_DRAWS, Budget, Chains, Draws, gather, more_draws
+from bayesaniso.inference.draws import FIRST_DRAWS, Budget, Chains, Draws, gather, in_rounds, more_draws
 from bayesaniso.inference.linearised import Linearised, error_bars
 from bayesaniso.inference.modes import value_slopes
 from bayesaniso.inference.posterior import Posterior, completed
 from bayesaniso.inference.progress import Progress
-from bayesaniso.inference.rotation import BURN_IN, METHOD, Rotation
+from bayesaniso.inference.split_hmc import METHOD, SplitHMC
 
 DENSE = 2500  # with more unknowns than this, the SVD would take longer than the posterior
 _TRIALS, _PROBES = 40, 150
-_STEPS = (1, 2, 3, 4, 6, 9, 14, 20, 30)  # in a turn
+_STEPS = (1, 2, 3, 4, 6, 9, 14, 20, 30)  # in a trajectory
 
 
 @dataclass(frozen=True)
 class Fields:
-    """A density with the sparse structure of its coordinates that are not scales.
+    """A density with the sparse structure of its coordinates that are not hyperparameters.
 
     Attributes:
         jacobian: At x, the derivatives of the residuals.
@@ -49,19 +49,19 @@ class Quadratic:
     """The Gauss-Newton picture of the posterior at x. The noise may have one scale, common to all rows."""
 
     def __init__(self, fields: Fields, x: Array) -> None:
-        self.fields, self.density, self.x, self.free = fields, fields.density, x, ~fields.density.scales
+        self.fields, self.density, self.x, self.free = fields, fields.density, x, ~fields.density.hyper
         residual, self._scale, _ = self.density.rows(x)
-        weights = np.sqrt(robust_weights(residual / self._scale, self.density.target.nu)) / self._scale
+        weights = np.sqrt(self.density.target.noise.weights(residual / self._scale)) / self._scale
         self.design = sparse.diags_array(weights) @ fields.jacobian(x)
         root = abs(fields.prior_root(x))  # a trace of the prior, so that the band has room for it
         self._fisher = Bordered(self.design.T @ self.design + 1e-30 * root.T @ root, fields.places)
 
     def factor(self, x: Array) -> Factor:
-        """The precision's factor, at an x that may differ in its scales."""
+        """The precision's factor, at an x that may differ in its hyperparameters."""
         root = self.fields.prior_root(x)
         return self._fisher.factor((self._scale[0] / self.density.rows(x)[1][0]) ** 2, root.T @ root)
 
-    def with_scales(self, shift: Array) -> Array:
+    def with_hyper(self, shift: Array) -> Array:
         return self.x + self.spread_out(shift * self.density.spread[~self.free], ~self.free)
 
     def spread_out(self, values: Array, where: NDArray[np.bool_]) -> Array:
@@ -69,19 +69,19 @@ class Quadratic:
         step[where] = values
         return step
 
-    def evidence(self, shift: Array) -> float:
-        value, gradient = self.density.posterior(x := self.with_scales(shift))
+    def log_marginal(self, shift: Array) -> float:
+        value, gradient = self.density.posterior(x := self.with_hyper(shift))
         factor = self.factor(x)
         return float(value + np.sum(factor.whiten(gradient[self.free]) ** 2) / 2 - factor.log_determinant)
 
 
-def climb(fields: Fields, x: Array) -> Array:
-    """Gauss-Newton ascent with the scales held."""
+def find_map(fields: Fields, x: Array) -> Array:
+    """Gauss-Newton ascent with the hyperparameters held."""
     for _ in range(30):
-        quadratic, (height, gradient) = Quadratic(fields, x), fields.density.posterior(x)
+        quadratic, (logp, gradient) = Quadratic(fields, x), fields.density.posterior(x)
         step = quadratic.spread_out(quadratic.factor(x).solve(gradient[quadratic.free]), quadratic.free)
         step /= max(1, 2 * abs(step).max())
-        while not (gain := fields.density.posterior(x + step)[0] - height) >= 0 and abs(step).max() > 1e-9:
+        while not (gain := fields.density.posterior(x + step)[0] - logp) >= 0 and abs(step).max() > 1e-9:
             step /= 3
         if not gain > 0.05:
             break
@@ -90,14 +90,14 @@ def climb(fields: Fields, x: Array) -> Array:
 
 
 def best_mode(fields: Fields, x: Array, progress: Progress, rounds: int = 5) -> Array:
-    """The mode, alternating with the scales at their best evidence."""
+    """The mode, alternating with the hyperparameters at their best marginal likelihood."""
     progress.stage("Searching for the mode and the prior's scales", rounds)
-    x, count = climb(fields, x), int(fields.density.scales.sum())
+    x, count = find_map(fields, x), int(fields.density.hyper.sum())
     for done in range(1, rounds + 1):
         quadratic = Quadratic(fields, x)
-        shift = best_shift(quadratic.evidence, count)
-        gain = quadratic.evidence(shift) - quadratic.evidence(0 * shift)
-        x = climb(fields, quadratic.with_scales(shift))
+        shift = best_shift(quadratic.log_marginal, count)
+        gain = quadratic.log_marginal(shift) - quadratic.log_marginal(0 * shift)
+        x = find_map(fields, quadratic.with_hyper(shift))
         progress.advance(1 if gain > 2 else rounds - done + 1)
         if gain <= 2:
             break
@@ -124,20 +124,24 @@ class _Gaussian:
     def sample(self, budget: Budget, progress: Progress) -> Draws:
         """Rounds that each continue the chains, until they have converged or the budget ends."""
         halt, most = Halt(time.monotonic() + 60 * budget.max_minutes), budget.draws or budget.max_draws
-        starts, count = self._normals(budget.chains), budget.draws or min(FIRST_DRAWS, most)
-        rotation = Rotation.tuned(self._whitened, self._normals(_TRIALS), _STEPS, self.rng)
-        rotation = rotation or Rotation(self._whitened, 2 * _STEPS[-1])
+        starts = self._normals(budget.chains)
+        hmc = SplitHMC.tuned(self._whitened, self._normals(_TRIALS), _STEPS, self.rng)
+        hmc = hmc or SplitHMC(self._whitened, 2 * _STEPS[-1])
         chains: Chains = []
-        while True:
-            progress.stage(f"Sampling {count:,} draws a chain", budget.chains * (BURN_IN + count))
-            latest = rotation.chains(starts, count, self.rng, halt, progress)
+
+        def sample(count: int) -> Draws:
+            nonlocal starts, chains
+            latest = hmc.chains(starts, count, self.rng, halt, progress)
             starts = np.array([chain["z"][-1] for chain in latest if len(chain["z"])])
             for chain in latest:
                 chain["x"] = self._points(chain.pop("z"))
-            draws = self._gathered(chains := continued(chains, latest), halt)
-            if draws.ending != "draws" or draws.x.shape[1] >= most:
-                return draws
-            count = min(more_draws(draws), most - draws.x.shape[1])
+            chains = continued(chains, latest)
+            if halt.cause and max(len(chain["x"]) for chain in chains) < FEWEST_DRAWS:
+                raise KeyboardInterrupt
+            return gather(self.density, chains, halt.cause or "draws", METHOD, lambda _: {})
+
+        first = budget.draws or min(FIRST_DRAWS, most)
+        return in_rounds(sample, first, lambda draws, spent: min(more_draws(draws), most - spent))
 
     def linearised(self) -> Linearised:
         """A Gaussian draw is the sum of what noise in the prior and in the data would do: that gives their shares."""
@@ -152,12 +156,6 @@ class _Gaussian:
             design = quadratic.design.toarray() * density.spread[self.free]
             svd_sd, singular = error_bars(design, value_slopes(density, mode, self.free))
         return Linearised(best, svd_sd, variances[0] / sum(variances), singular)
-
-    def _gathered(self, chains: Chains, halt: Halt) -> Draws:
-        if halt.cause and max(len(chain["x"]) for chain in chains) < FEWEST_DRAWS:
-            raise KeyboardInterrupt
-        draws = gather(self.density, chains, halt.cause or "draws", METHOD, lambda _: {})
-        return draws if halt.cause or draws.convergence.faults else replace(draws, ending="converged")
 
     def _normals(self, count: int) -> Array:
         return self.rng.standard_normal((count, np.count_nonzero(self.free)))

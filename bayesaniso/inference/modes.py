@@ -21,7 +21,7 @@ Local = tuple[Callable[[Array], float], Array, Array]
 
 @dataclass
 class Mode:
-    """A local maximum, with its scales at their best evidence."""
+    """A local maximum, with its hyperparameters at their best marginal likelihood."""
 
     density: Density
     x: Array
@@ -40,8 +40,8 @@ class Mode:
 
     @cached_property
     def tolerance(self) -> Array:
-        """The linearised width of each reported value; infinite for those that depend on the scales alone."""
-        slopes = value_slopes(self.density, self.x, ~self.density.scales)
+        """The linearised width of each reported value; infinite for those that depend on the hyperparameters alone."""
+        slopes = value_slopes(self.density, self.x, ~self.density.hyper)
         width = np.sqrt(np.einsum("ij,ji->i", slopes, np.linalg.solve(self.precision, slopes.T)))
         return np.where(width > 0, width, np.inf)
 
@@ -58,9 +58,9 @@ class Mode:
         density = self.density
         if self.is_near(density.flat_values(x)):
             return True
-        x = np.where(density.scales, self.x, x)
-        heights = [density.posterior(self.x + t * (x - self.x))[0] for t in np.linspace(0, 1, 7)]
-        return bool(min(heights) > min(heights[0], heights[-1]) - 1 - np.sqrt(density.size) / 2)
+        x = np.where(density.hyper, self.x, x)
+        logps = [density.posterior(self.x + t * (x - self.x))[0] for t in np.linspace(0, 1, 7)]
+        return bool(min(logps) > min(logps[0], logps[-1]) - 1 - np.sqrt(density.size) / 2)
 
 
 def value_slopes(density: Density, x: Array, columns: np.ndarray) -> Array:
@@ -74,8 +74,10 @@ def value_slopes(density: Density, x: Array, columns: np.ndarray) -> Array:
 def find_modes(density: Density, rng: np.random.Generator, progress: Progress) -> list[Mode]:
     """The distinct modes that are not negligible, the heaviest first."""
     starts = _starts(density, rng)
-    if sketch := density.target.sketch():
-        found = [mode.x for mode in _rough_modes(Density(sketch), starts, progress, "Searching a sample of the rows")]
+    if subsample := density.target.subsample():
+        found = [
+            mode.x for mode in _rough_modes(Density(subsample), starts, progress, "Searching a sample of the rows")
+        ]
         starts = [x for x in found if np.isfinite(density.posterior(x)[0])] or starts
     rough = _rough_modes(density, starts, progress, "Searching for modes")
     modes: list[Mode] = []
@@ -87,12 +89,12 @@ def find_modes(density: Density, rng: np.random.Generator, progress: Progress) -
 
 
 def _rough_modes(density: Density, starts: list[Array], progress: Progress, stage: str) -> list[Mode]:
-    """The distinct ends of the climbs from the starts, less those far below the best."""
+    """The distinct ends of the ascents from the starts, less those far below the best."""
     progress.stage(stage, len(starts) + 1)
     anneal = density.target.anneal
 
     def end_of(start: Array) -> Array:
-        end = climb(density, start, partial(_annealed if anneal else _exact, density), tolerance=0.02)
+        end = find_map(density, start, partial(_annealed if anneal else _exact, density), tolerance=0.02)
         progress.advance()
         return end
 
@@ -108,7 +110,7 @@ def _rough_modes(density: Density, starts: list[Array], progress: Progress, stag
 def _starts(density: Density, rng: np.random.Generator) -> list[Array]:
     """The prior's centre, then prior draws pulled part of the way towards it."""
     count = 20 * density.target.starts
-    reach = np.append(0, rng.uniform(0.3, 1, count))[:, None] * ~density.scales
+    reach = np.append(0, rng.uniform(0.3, 1, count))[:, None] * ~density.hyper
     candidates = density.centre + reach * (rng.choice(density.pool, count + 1) - density.centre)
     starts = []
     for x in candidates:
@@ -130,31 +132,25 @@ def _scaled_residuals(density: Density, x: Array) -> Array:
 def _excess(density: Density, scaled: Array) -> float:
     """By what factor the residuals' variance exceeds that of the noise."""
     squares = scaled[scaled != 0] ** 2 if scaled.any() else np.ones(1)
-    return float(np.mean(squares) if density.target.nu is None else 2 * np.median(squares))
-
-
-def _misfit(density: Density, scaled: Array) -> float:
-    nu = density.target.nu
-    return float(np.sum(scaled**2 if nu is None else (nu + 1) * np.log1p(scaled**2 / nu)) / 2)
+    return density.target.noise.rough_variance(squares)
 
 
 def _profile(density: Density, x: Array) -> float:
     """The log-density at x if the noise were as large as its residuals."""
     scaled = _scaled_residuals(density, x)
     size = np.sqrt(_excess(density, scaled))
-    return float(density.prior(x)[0]) - _misfit(density, scaled / size) - np.count_nonzero(scaled) * np.log(size)
+    misfit = density.target.noise.misfit(scaled / size)
+    return float(density.prior(x)[0]) - misfit - np.count_nonzero(scaled) * np.log(size)
 
 
 def _annealed(density: Density, x: Array) -> Local:
     """Least squares with the noise widened to the present residuals."""
     tempering = min(1.0, 1 / _excess(density, _scaled_residuals(density, x)))
-    linear = Linearisation(density, x, tempering=tempering)
+    linear, misfit = Linearisation(density, x, tempering=tempering), density.target.noise.misfit
 
     def objective(y: Array) -> float:
         prior = float(density.prior(y)[0])
-        return (
-            prior - _misfit(density, np.sqrt(tempering) * _scaled_residuals(density, y)) if prior > -np.inf else prior
-        )
+        return prior - misfit(np.sqrt(tempering) * _scaled_residuals(density, y)) if prior > -np.inf else prior
 
     return objective, linear.data_gradient + (density.prior(x)[1] * density.spread)[linear.free], linear.precision()
 
@@ -164,17 +160,17 @@ def _exact(density: Density, x: Array) -> Local:
     return lambda y: density.posterior(y)[0], linear.gradient(x)[1], linear.precision()
 
 
-def climb(density: Density, x: Array, local: Callable[[Array], Local], tolerance: float, steps: int = 60) -> Array:
+def find_map(density: Density, x: Array, local: Callable[[Array], Local], tolerance: float, steps: int = 60) -> Array:
     """Levenberg-Marquardt ascent, until a step gains less than `tolerance`."""
-    free, damping = ~density.scales, 1.0
+    free, damping = ~density.hyper, 1.0
     for _ in range(steps):
         objective, gradient, curvature = local(x)
-        height = objective(x)
+        logp = objective(x)
         while True:
             trial = x.copy()
             step = np.linalg.solve(curvature + damping * np.eye(gradient.size), gradient)
             trial[free] += density.spread[free] * step
-            if (gain := objective(trial) - height) > 0:
+            if (gain := objective(trial) - logp) > 0:
                 break
             if not gradient @ step > tolerance / 10:
                 return x
@@ -186,12 +182,12 @@ def climb(density: Density, x: Array, local: Callable[[Array], Local], tolerance
 
 
 def _polish(density: Density, x: Array) -> Mode:
-    """Alternate between the scales, by their evidence, and the rest, by the model's own density."""
+    """Alternate between the hyperparameters, by their marginal likelihood, and the rest, by the model's own logp."""
     for _ in range(8):
         linear = Linearisation(density, x)
-        shift = linear.best_scales()
-        gain = linear.evidence(shift) - linear.evidence(0 * shift)
-        x = climb(density, linear.with_scales(shift), partial(_exact, density), tolerance=0.005)
+        shift = linear.best_hyper()
+        gain = linear.log_marginal(shift) - linear.log_marginal(0 * shift)
+        x = find_map(density, linear.with_hyper(shift), partial(_exact, density), tolerance=0.005)
         if gain < 0.2:
             break
     return Mode(density, x)

@@ -6,21 +6,21 @@ from dataclasses import replace
 import numpy as np
 
 from bayesaniso.inference.chains import FEWEST_DRAWS, Halt, continued
-from bayesaniso.inference.charts import Atlas, Whitened
 from bayesaniso.inference.density import Array
 from bayesaniso.inference.diagnostics import MAX_DIVERGENT, MIN_ESS
-from bayesaniso.inference.draws import FIRST_DRAWS, Budget, Chains, Draws, Periods, gather, more_draws
-from bayesaniso.inference.mixture import Jumping
+from bayesaniso.inference.draws import FIRST_DRAWS, Budget, Chains, Draws, Periods, gather, in_rounds, more_draws
+from bayesaniso.inference.independence_metropolis import IndependenceMetropolis
 from bayesaniso.inference.modes import Mode
 from bayesaniso.inference.nuts import Stretch, run_chains
 from bayesaniso.inference.progress import Progress
-from bayesaniso.inference.rotation import BURN_IN, METHOD, Rotation
+from bayesaniso.inference.split_hmc import METHOD, SplitHMC
+from bayesaniso.inference.whitening import WarpU, Whitened
 
 _PILOT = Stretch(tune=80, draws=80, target_accept=0.8)
 _TUNE = 120
 _CRAWLING, _BRISK = 0.15, 0.2  # effective draws a draw
-_TRIALS = 80  # turns of split HMC that are tried
-_STEPS = (1, 2, 3, 4, 5, 6)  # with more than these in a turn, it is no quicker than NUTS
+_TRIALS = 80  # trajectories of split HMC that are tried
+_STEPS = (1, 2, 3, 4, 5, 6)  # with more than these in a trajectory, it is no quicker than NUTS
 _THINNINGS = (6, 18, 54)
 _TARGET_ACCEPTS = (0.8, 0.9, 0.97, 0.995)
 
@@ -28,7 +28,7 @@ _TARGET_ACCEPTS = (0.8, 0.9, 0.97, 0.995)
 class Sampling:
     """A pilot run of NUTS to whiten on, then the quickest method that converges."""
 
-    atlas: Atlas
+    warp: WarpU
     space: Whitened
 
     def __init__(
@@ -36,7 +36,7 @@ class Sampling:
     ) -> None:
         self.modes, self.budget, self.periods, self.rng, self.progress = modes, budget, periods, rng, progress
         self.deadline = time.monotonic() + 60 * budget.max_minutes
-        self._may_jump = bool(modes[0].density.loose.any())
+        self._may_propose = bool(modes[0].density.nonlinear.any())
         self._first = budget.draws or min(FIRST_DRAWS, budget.max_draws)
         self._enough = budget.chains * self._first >= 2 * MIN_ESS  # for a method to prove itself by converging
         self.kept: tuple[Chains, str] | None = None  # the best draws so far and their method, for an interrupt
@@ -48,74 +48,78 @@ class Sampling:
             return self._so_far("interrupt")
 
     def _stages(self) -> Draws:
-        if len(self.modes) > 1 and (draws := self._jumps()):
+        if len(self.modes) > 1 and (draws := self._independence_metropolis()):
             return draws
         pilot, stop = self._pilot(self.modes[:1], "Pilot run")
-        # Each further chart multiplies the cost, so it is kept for a mode that chains do not reach by themselves.
+        # Each further mode multiplies the cost, so it is kept for a mode that chains do not reach by themselves.
         rivals = [mode for mode in self.modes[1:] if not _reached(mode, pilot)]
         if rivals and stop is None:
             pilot, stop = self._pilot([self.modes[0], *rivals], f"Pilot run on {len(rivals) + 1} modes")
         if stop:
             return self._so_far(stop)
         self._whiten(pilot)
-        return self._turns(pilot) or self._rounds(pilot)
+        return self._split_hmc(pilot) or self._nuts(pilot)
 
-    def _turns(self, pilot: Chains) -> Draws | None:
+    def _split_hmc(self, pilot: Chains) -> Draws | None:
         """Converged draws by split HMC, if the posterior is so nearly Gaussian that it has no trouble at all."""
         if len(self.modes) > 1 or not self._enough or any(chain["diverging"].any() for chain in pilot):
             return None
         if time.monotonic() > self.deadline:
             return self._so_far("time")
         typical = self.space.to_z(np.concatenate([chain["u"] for chain in pilot]))
-        if not (rotation := Rotation.tuned(self.space, self.rng.permutation(typical)[:_TRIALS], _STEPS, self.rng)):
+        if not (hmc := SplitHMC.tuned(self.space, self.rng.permutation(typical)[:_TRIALS], _STEPS, self.rng)):
             return None
         most, halt = self.budget.draws or min(3 * self._first, self.budget.max_draws), Halt(self.deadline)
         chains: Chains = []
-        for done in range(0, most, self._first):
-            count = min(self._first, most - done)
-            self.progress.stage(f"Sampling {count:,} draws a chain", len(pilot) * (BURN_IN + count))
-            latest = rotation.chains(self._ends(chains or pilot), count, self.rng, halt, self.progress)
+
+        def sample(count: int) -> Draws:
+            nonlocal chains
+            latest = hmc.chains(self._ends(chains or pilot), count, self.rng, halt, self.progress)
             chains = self._placed(latest, chains, halt, METHOD)
             if halt.cause:
                 return self._so_far(halt.cause)
-            draws = self._gather(chains, "converged", METHOD)
-            if draws.convergence.divergent or draws.convergence.ess[0] < _BRISK * draws.x[..., 0].size:
-                break
-            if not draws.convergence.faults:
-                return draws
-        return None
+            draws = self._gather(chains, "draws", METHOD)
+            return replace(draws, ending="unsuited") if draws.convergence.divergent or _slow(draws, _BRISK) else draws
 
-    def _rounds(self, latest: Chains) -> Draws:
+        draws = in_rounds(sample, self._first, lambda _, spent: min(self._first, most - spent))
+        return None if draws.ending in ("draws", "unsuited") else draws
+
+    def _nuts(self, latest: Chains) -> Draws:
         """Rounds of NUTS, each of which continues the chains and whitens again."""
-        most, count, caution, spent = self.budget.draws or self.budget.max_draws, self._first, 0, 0
+        most, caution, last = self.budget.draws or self.budget.max_draws, 0, 0
         earlier: Chains = []
-        while True:
-            stretch = Stretch(_TUNE * (1 + caution), count, _TARGET_ACCEPTS[caution])
+
+        def sample(count: int) -> Draws:
+            nonlocal latest, last
+            if last:
+                self._whiten(latest)
+            stretch, last = Stretch(_TUNE * (1 + caution), count, _TARGET_ACCEPTS[caution]), count
             name = f"Sampling {count:,} draws a chain by NUTS"
             latest, stop = self._advance(self._ends(latest), stretch, name, earlier)
             if stop:
                 return self._so_far(stop)
-            draws, spent = self._gather(latest, "draws", "NUTS"), spent + count
-            if not draws.convergence.faults:
-                return replace(draws, ending="converged")
-            diverged = draws.convergence.divergent > MAX_DIVERGENT
-            if (diverged or draws.convergence.ess[0] < _CRAWLING * draws.x[..., 0].size) and (jumped := self._jumps()):
-                return jumped
-            if diverged and caution + 1 < len(_TARGET_ACCEPTS) and (self.budget.draws or spent + count <= most):
-                earlier, caution = [], caution + 1  # those draws may be biased: begin again with shorter steps
-            elif spent >= most:
-                return draws
-            else:
-                earlier, count = latest, min(more_draws(draws), most - spent)
-            self._whiten(latest)
+            draws = self._gather(latest, "draws", "NUTS")
+            stuck = draws.convergence.divergent > MAX_DIVERGENT or _slow(draws, _CRAWLING)
+            return (self._independence_metropolis() if stuck and draws.convergence.faults else None) or draws
 
-    def _jumps(self) -> Draws | None:
+        def following(draws: Draws, spent: int) -> int:
+            nonlocal earlier, caution
+            may_restart = caution + 1 < len(_TARGET_ACCEPTS) and (self.budget.draws or spent + last <= most)
+            if draws.convergence.divergent > MAX_DIVERGENT and may_restart:
+                earlier, caution = [], caution + 1  # those draws may be biased: begin again with shorter steps
+                return last
+            earlier = latest
+            return min(more_draws(draws), most - spent)
+
+        return in_rounds(sample, self._first, following)
+
+    def _independence_metropolis(self) -> Draws | None:
         """Converged draws by independence Metropolis, if the target allows it and it works. It is tried once."""
-        if not (self._may_jump and self._enough):
+        if not (self._may_propose and self._enough):
             return None
-        self._may_jump, jumping = False, Jumping(self.modes, self.rng, self.progress)
+        self._may_propose, sampler = False, IndependenceMetropolis(self.modes, self.rng, self.progress)
         for thinning in _THINNINGS:
-            chains = jumping.advance(self.budget.chains, self._first, thinning)
+            chains = sampler.advance(self.budget.chains, self._first, thinning)
             if not (draws := self._gather(chains, "converged", "independence Metropolis")).convergence.faults:
                 return draws
             if time.monotonic() > self.deadline:
@@ -123,15 +127,15 @@ class Sampling:
         return None
 
     def _pilot(self, modes: list[Mode], name: str) -> tuple[Chains, str | None]:
-        self.atlas = Atlas(modes[0].density, modes)
-        self.space = Whitened(self.atlas, np.zeros(self.atlas.size), np.eye(self.atlas.size))
+        self.warp = WarpU(modes[0].density, modes)
+        self.space = Whitened(self.warp, np.zeros(self.warp.size), np.eye(self.warp.size))
         starts = np.array([self._dispersed_start() for _ in range(self.budget.chains)])
         return self._advance(starts, _PILOT, name, [])
 
     def _dispersed_start(self) -> Array:
-        z = self.rng.normal(np.zeros(self.atlas.size), 1.5)
+        z = self.rng.normal(np.zeros(self.warp.size), 1.5)
         floor = self.space(0 * z)[0]
-        while not self.space(z)[0] >= floor - 4 * self.atlas.size - 20 and abs(z).max() > 1e-6:
+        while not self.space(z)[0] >= floor - 4 * self.warp.size - 20 and abs(z).max() > 1e-6:
             z *= 0.7
         return z
 
@@ -146,7 +150,7 @@ class Sampling:
         """New draws of z as u and x, after the `earlier` ones. They are kept unless they were cut very short."""
         for chain in chains:
             chain["u"] = self.space.to_u(chain.pop("z"))
-            chain["x"] = self.atlas.place(chain["u"], self.rng)
+            chain["x"] = self.warp.place(chain["u"], self.rng)
         chains = continued(earlier, chains)
         if halt.cause is None or max(len(chain["x"]) for chain in chains) >= FEWEST_DRAWS:
             self.kept = chains, method
@@ -154,7 +158,7 @@ class Sampling:
 
     def _whiten(self, chains: Chains) -> None:
         u = np.concatenate([chain["u"] for chain in chains])
-        self.space = self.space.refined(u[:: max(1, len(u) // max(1000, 4 * self.atlas.size))])
+        self.space = self.space.refined(u[:: max(1, len(u) // max(1000, 4 * self.warp.size))])
 
     def _ends(self, chains: Chains) -> Array:
         return self.space.to_z(np.array([chain["u"][-1] for chain in chains]))
@@ -172,6 +176,10 @@ class Sampling:
             distances = [np.log1p(mode.gaps(flat) ** 2).sum(-1) for mode in self.modes]
             draws.statistics["mode"] = np.argmin(distances, axis=0)
         return draws
+
+
+def _slow(draws: Draws, efficiency: float) -> bool:
+    return draws.convergence.ess[0] < efficiency * draws.x[..., 0].size
 
 
 def _reached(mode: Mode, chains: Chains) -> bool:

@@ -1,7 +1,7 @@
 """A polynomial shear that straightens a thin, curved ridge.
 
-A few loose coordinates run along the ridge, and the data hold the rest close to a curved function of them. The shear
-adds the curved part of that function to the rest. It keeps volume, so a poor one costs speed and never accuracy.
+A few weakly determined coordinates run along the ridge, and the data hold the rest close to a curved function of them.
+The shear adds that function's curved part to the rest. It keeps volume, so a poor one costs speed and never accuracy.
 """
 
 from dataclasses import dataclass
@@ -11,19 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesaniso import parallel
-from bayesaniso.inference.curvature import robust_weights
 from bayesaniso.inference.density import Array
 from bayesaniso.inference.modes import Mode
 
-_LOOSE = 0.03  # prior widths; over less, a ridge is taken to be straight
-_MOST_LOOSE, _MOST_TERMS, _HIGHEST_DEGREE = 19, 230, 5
+_WEAK = 0.03  # prior widths; over less, a ridge is taken to be straight
+_MOST_WEAK, _MOST_TERMS, _HIGHEST_DEGREE = 19, 230, 5
 _STRAIGHT = 0.5  # the log-density that a straight line may lose against the ridge
 _REACH = 5.0  # standard deviations, beyond which the polynomial levels off
 
 
 @dataclass(frozen=True)
 class Shear:
-    """x = y + coefficients monomials(whitening (y - centre)), where `whitening` reads the loose coordinates alone."""
+    """x = y + coefficients monomials(whitening (y - centre)), where `whitening` reads the weak coordinates alone."""
 
     centre: Array
     whitening: Array
@@ -53,15 +52,15 @@ class _Ridge:
     def __init__(self, mode: Mode) -> None:
         self.mode, self.density, free = mode, mode.density, np.flatnonzero(mode.linear.free)
         covariance, design = np.linalg.inv(mode.precision), mode.linear.design
-        loose = _loosest(covariance, np.linalg.norm(design, axis=0) > 0.1)
-        rest = np.setdiff1d(np.arange(free.size), loose)
-        self.loose, self.rest, spread = free[loose], free[rest], self.density.spread
-        root = np.linalg.cholesky(covariance[np.ix_(loose, loose)])
-        self.tangents = np.zeros((self.density.size, loose.size))  # a column moves one standard deviation along it
-        self.tangents[free] = spread[free, None] * np.linalg.solve(root, covariance[loose]).T
+        weak = _weakest(covariance, np.linalg.norm(design, axis=0) > 0.1)
+        rest = np.setdiff1d(np.arange(free.size), weak)
+        self.weak, self.rest, spread = free[weak], free[rest], self.density.spread
+        root = np.linalg.cholesky(covariance[np.ix_(weak, weak)])
+        self.tangents = np.zeros((self.density.size, weak.size))  # a column moves one standard deviation along it
+        self.tangents[free] = spread[free, None] * np.linalg.solve(root, covariance[weak]).T
         self._step = spread[self.rest, None] * np.linalg.inv(mode.precision[np.ix_(rest, rest)])
         self._residual, scale = (np.ravel(array) for array in self.density.rows(mode.x)[:2])
-        weights = robust_weights(self._residual / scale, self.density.target.nu)
+        weights = self.density.target.noise.weights(self._residual / scale)
         self._design = design[:, rest].T * np.sqrt(weights) / scale
         self._pull = self.density.prior(mode.x)[1]
 
@@ -76,20 +75,20 @@ class _Ridge:
 def fit_shear(mode: Mode) -> Shear | None:
     """The shear for a mode's ridge; None if that is straight, or has too many dimensions."""
     ridge, rng = _Ridge(mode), np.random.default_rng(0)
-    if not (powers := _powers(ridge.loose.size)).size:
+    if not (powers := _powers(ridge.weak.size)).size:
         return None
-    probes = mode.x + 1.5 * rng.standard_normal((20, ridge.loose.size)) @ ridge.tangents.T
-    losses = mode.density.heights(np.array(parallel.many(ridge.onto, probes))) - mode.density.heights(probes)
+    probes = mode.x + 1.5 * rng.standard_normal((20, ridge.weak.size)) @ ridge.tangents.T
+    losses = mode.density.logps(np.array(parallel.many(ridge.onto, probes))) - mode.density.logps(probes)
     if np.sum(losses > _STRAIGHT) < 3:
         return None
-    shear, top, count = None, mode.density.heights(mode.x[None])[0], 40 + 2 * len(powers)
-    mean, root = np.zeros(ridge.loose.size), np.eye(ridge.loose.size)
-    along, moves, drops = np.empty((0, ridge.loose.size)), np.empty((0, mode.x.size)), np.empty(0)
+    shear, top, count = None, mode.density.logps(mode.x[None])[0], 40 + 2 * len(powers)
+    mean, root = np.zeros(ridge.weak.size), np.eye(ridge.weak.size)
+    along, moves, drops = np.empty((0, ridge.weak.size)), np.empty((0, mode.x.size)), np.empty(0)
     for _ in range(3):  # the curvature at the mode misjudges how far the ridge runs, so each round aims anew
         new = mean + (rng.uniform(0.7, 2.2, (count, 1)) * rng.standard_normal((count, mean.size))) @ root.T
         straight = mode.x + new @ ridge.tangents.T
         points = np.array(parallel.many(ridge.onto, shear(straight) if shear else straight))
-        drop = top - ridge.density.heights(points)
+        drop = top - ridge.density.logps(points)
         possible = drop < np.inf
         along, moves = np.vstack([along, new[possible]]), np.vstack([moves, (points - straight)[possible]])
         drops = np.append(drops, drop[possible])
@@ -107,7 +106,7 @@ def _regressed(
 ) -> Shear:
     """The shear that best makes the `moves` from points `along` the tangents onto the ridge."""
     x, whitening = ridge.mode.x, np.zeros(ridge.tangents.T.shape)
-    whitening[:, ridge.loose] = np.linalg.inv(ridge.tangents[ridge.loose] @ root)
+    whitening[:, ridge.weak] = np.linalg.inv(ridge.tangents[ridge.weak] @ root)
     shear = Shear(x + ridge.tangents @ mean, whitening, powers, np.zeros((len(powers), x.size)))
     terms = shear.monomials(x + along @ ridge.tangents.T)
     normal = (terms.T * weights) @ terms + 1e-4 * np.eye(len(powers))
@@ -115,10 +114,10 @@ def _regressed(
     return shear
 
 
-def _loosest(covariance: np.ndarray, felt: NDArray[np.bool_]) -> NDArray[np.int64]:
+def _weakest(covariance: np.ndarray, felt: NDArray[np.bool_]) -> NDArray[np.int64]:
     """Coordinates that the data feel, and given which all such others are tight: a pivoted Cholesky's first."""
     chosen = []
-    while (variances := np.diag(covariance) * felt).max(initial=0) > _LOOSE**2:
+    while (variances := np.diag(covariance) * felt).max(initial=0) > _WEAK**2:
         chosen.append(k := np.argmax(variances))
         covariance = covariance - np.outer(covariance[k], covariance[k]) / covariance[k, k]
     return np.array(chosen, np.int64)
@@ -126,7 +125,7 @@ def _loosest(covariance: np.ndarray, felt: NDArray[np.bool_]) -> NDArray[np.int6
 
 def _powers(size: int) -> NDArray[np.int64]:
     """The exponents (term, variable) of the richest polynomial that is affordable; none if not even a quadratic is."""
-    for degree in range(_HIGHEST_DEGREE if 0 < size <= _MOST_LOOSE else 0, 1, -1):
+    for degree in range(_HIGHEST_DEGREE if 0 < size <= _MOST_WEAK else 0, 1, -1):
         choices = combinations_with_replacement(range(size + 1), degree)
         powers = np.array([np.bincount(choice, minlength=size + 1)[1:] for choice in choices])
         powers = powers[np.count_nonzero(powers, axis=1) <= (3 if size <= 4 else 2)]  # many seldom act at once

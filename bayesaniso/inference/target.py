@@ -4,43 +4,46 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from bayesaniso.noise.base import Noise
+from bayesaniso.noise.normal import Normal
+
 
 @dataclass(frozen=True)
 class Target:
-    """A model, and what the mode search needs to know of it.
+    """A model, and what the search for its modes (MAP) needs to know of it.
 
     Attributes:
         model: A `pm.Model` whose observed variables give one log-likelihood a row. Potentials count as prior.
         residual: Data minus prediction: a tensor of shape (rows,), or (rows, k) padded with zeros.
-        scale: The standard deviation (for Student-t noise, the scale) of each residual.
+        scale: The scale of each residual's noise.
         reported: The model's variables that users see.
-        scales: Its free variables that only set the width of the noise or of a prior. Their joint maximum with the
-            others is degenerate, so the search sets them by the Laplace evidence.
-        frozen: Those of `scales` that then stay at that value and are not sampled.
-        loose: A few free variables, given which the rest is nearly Gaussian. Naming them lets a small model jump
-            between far parts of its posterior where NUTS would crawl.
+        hyperparameters: Its free variables that only set the width of the noise or of a prior. Their joint maximum
+            with the others is degenerate, so the search sets them by the marginal likelihood.
+        optimised: Those of them that then stay at that value and are not sampled (empirical Bayes).
+        nonlinear: A few free variables, given which the rest is nearly Gaussian. Naming them allows independence
+            Metropolis, which crosses a small posterior where NUTS would crawl.
         slopes: From the reported values, the predictions' derivatives (rows, size) by some of them, through which all
-            else acts. It spares a large model its finite differences.
+            else acts; or None. It spares a large model its finite differences.
         periods: The period of each reported variable that wraps round.
-        nu: The degrees of freedom of Student-t noise.
-        starts: How many starts the mode search takes.
+        noise: The distribution of the residuals over their hyperparameters.
+        starts: How many starts the search takes.
         anneal: Whether the search may begin by least squares on the residuals. Where they are averages over latent
-            variables they give the curvature but not the likelihood, and it climbs the model's own density instead.
+            variables they give the curvature but not the likelihood, and it maximises the model's own logp instead.
         curved: Whether the posterior may be a thin, curved ridge, which it would pay to straighten.
-        sketch: Gives a cheaper target with the same free variables, or None. The search begins on that.
+        subsample: Gives a target on fewer rows with the same free variables, or None. The search begins on that.
     """
 
     model: Any
     residual: Any
     scale: Any
     reported: Sequence[str]
-    scales: Sequence[str] = ()
-    frozen: Sequence[str] = ()
-    loose: Sequence[str] = ()
-    slopes: Callable[[Mapping[str, Any]], Mapping[str, Any]] | None = None
+    hyperparameters: Sequence[str] = ()
+    optimised: Sequence[str] = ()
+    nonlinear: Sequence[str] = ()
+    slopes: Callable[[Mapping[str, Any]], Mapping[str, Any] | None] = lambda _: None
     periods: Mapping[str, float] = field(default_factory=dict)
-    nu: float | None = None
+    noise: Noise = field(default_factory=Normal)
     starts: int = 12
     anneal: bool = True
     curved: bool = False
-    sketch: Callable[[], "Target | None"] = lambda: None
+    subsample: Callable[[], "Target | None"] = lambda: None

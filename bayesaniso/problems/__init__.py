@@ -1,1 +1,1 @@
-"""The inverse problems: a spec and its data in, an ordinary `pm.Model` out."""
+"""The inverse problems, a folder each: its `spec`, its PyMC `model`, and its `findings` and `figures`."""

@@ -3,9 +3,8 @@
 import json
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
-from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -16,6 +15,7 @@ import pytensor
 import xarray as xr
 from pytensor.graph.traversal import ancestors
 
+from bayesaniso.catalogue import part_of
 from bayesaniso.errors import InputError
 from bayesaniso.inference.density import UNCOMPILED, Array, Density
 from bayesaniso.inference.posterior import Posterior, infer
@@ -40,7 +40,7 @@ class Problem(ABC):
     """
 
     _Spec: ClassVar[type[Spec]]
-    _loose: ClassVar[list[str]] = []  # the quantities behind `Target.loose`
+    _nonlinear: ClassVar[list[str]] = []  # the quantities behind `Target.loose`
 
     def __init__(self, data: pd.DataFrame | str | Path, **keywords: Any) -> None:
         fields: Any = self._Spec.File.model_fields
@@ -66,15 +66,15 @@ class Problem(ABC):
     def _build(self) -> tuple[Any, Any]:
         """Add the priors and the likelihood to the current model, and return the residuals and their scale."""
 
-    def _frozen(self) -> list[str]:
-        """The scales that are set by their evidence and not sampled."""
+    def _optimised(self) -> list[str]:
+        """The hyperparameters that are set by their marginal likelihood and not sampled."""
         return []
 
-    def _sketch(self) -> Target | None:
+    def _subsample(self) -> Target | None:
         """The target for a sample of the rows, where the search for modes would be slow on all of them."""
         return None
 
-    def _slopes(self) -> Callable[[Mapping[str, Array]], Mapping[str, Array]] | None:
+    def _slopes(self, values: Mapping[str, Array]) -> Mapping[str, Array] | None:
         """`Target.slopes`, where finite differences would be slow."""
         return None
 
@@ -90,10 +90,7 @@ class Problem(ABC):
         """The table that the earth `values` would give, whose residuals against the present table are `residual`."""
         column = self._spec.measured[self._spec.table.kind]
         predicted = self.model[f"measured_{column}"].get_value() - residual
-        return self._spec.frame.assign(**{column: predicted + scale * self._unit_noise(rng, residual.shape)})
-
-    def _unit_noise(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        return rng.standard_normal(shape) if self._target.nu is None else rng.standard_t(self._target.nu, shape)
+        return self._spec.frame.assign(**{column: predicted + scale * self._spec.noise.draw(rng, residual.shape)})
 
     @property
     def model(self) -> pm.Model:
@@ -116,7 +113,7 @@ class Problem(ABC):
             with Progress(quiet) as progress:
                 density, posterior = self._infer(sampler, progress)
             tree = build_tree(self._spec, sampler, density, posterior, self._periods(posterior.draws.values))
-        tree.attrs["frozen"] = json.dumps(self._frozen())
+        tree.attrs["frozen"] = json.dumps(self._optimised())
         for name, group in self._groups(tree).items():
             tree[name] = xr.DataTree(group)
         return Result(tree)
@@ -171,15 +168,15 @@ class Problem(ABC):
             residual,
             scale,
             reported=[name for name in spec.quantities if name in model.named_vars],
-            scales=free_behind([name for name, quantity in spec.quantities.items() if quantity.scale]),
-            frozen=free_behind(self._frozen()),
-            loose=free_behind(self._loose),
-            slopes=self._slopes(),
+            hyperparameters=free_behind([name for name, quantity in spec.quantities.items() if quantity.scale]),
+            optimised=free_behind(self._optimised()),
+            nonlinear=free_behind(self._nonlinear),
+            slopes=self._slopes,
             periods={name: quantity.period for name, quantity in spec.quantities.items() if quantity.period},
-            nu=spec.file.noise.nu if spec.file.noise.family == "student-t" else None,
+            noise=spec.noise,
             starts=spec.starts,
             curved=spec.curved,
-            sketch=self._sketch,
+            subsample=self._subsample,
         )
 
     def __repr__(self) -> str:
@@ -198,7 +195,7 @@ def load(path: str | Path, data: str | Path | None = None) -> Problem:
 
 def problem_of(spec: Spec) -> Problem:
     """The problem that a spec describes."""
-    return import_module(f"bayesaniso.problems.{spec.problem}").PROBLEM._of(spec)
+    return part_of(spec.problem, "model")._of(spec)
 
 
 def _warn_of(spec: Spec) -> None:

@@ -11,6 +11,7 @@ from bayesaniso.errors import InputError
 from bayesaniso.io.display import label
 from bayesaniso.io.las import las_text
 from bayesaniso.io.workbook import workbook_of
+from bayesaniso.report.contract import report_of
 from bayesaniso.report.reading import axis_label, element_names, shown, unit_of
 from bayesaniso.report.summary import summary
 
@@ -43,17 +44,8 @@ def _draws(tree: xr.DataTree) -> pd.DataFrame:
 
 def _mean_model(tree: xr.DataTree) -> pd.DataFrame:
     """A row for each layer or cell, or else for each parameter."""
-    table = summary(tree)
-    dims: tuple[str, ...]
-    if "layers" in tree.children:
-        dims, layers = ("layer",), tree["layers"]
-        places = {axis_label(tree, edge, "km"): shown(tree, layers[edge].values, "km") for edge in ("top", "base")}
-        places = {"layer": layers["layer"].values} | places
-    elif {"z", "x"} <= set(tree["posterior"].dims):
-        dims = ("z", "x")
-        centres = np.meshgrid(*(tree["posterior"][dim].values for dim in dims), indexing="ij")
-        places = {axis_label(tree, d, "km"): shown(tree, c.ravel(), "km") for d, c in zip(dims, centres, strict=True)}
-    else:
+    table, (dims, places) = summary(tree), report_of(tree).places(tree)
+    if not dims:
         return table[["unit", *_STATISTICS]].reset_index()
     for name, rows in table.groupby("variable", sort=False):
         if tree["posterior"][name].dims[2:] == dims and rows["role"].iloc[0] != "nuisance":
@@ -63,15 +55,15 @@ def _mean_model(tree: xr.DataTree) -> pd.DataFrame:
 
 def _log(tree: xr.DataTree) -> str:
     """The layers sampled at a regular step, several times in the thinnest."""
-    if "layers" not in tree.children:
+    if (edges := report_of(tree).layer_depths(tree)) is None:
         raise InputError("only a layered run makes a log", "Export it as .csv or .xlsx")
-    edges = shown(tree, np.append(tree["layers"]["top"], tree["layers"]["base"][-1]), "km")
+    edges = shown(tree, edges, "km")
     step = 10.0 ** np.floor(np.log10(max(np.diff(edges).min() / 4, np.ptp(edges) / 1e5)))
     depth = step * np.arange(np.ceil(edges[0] / step - 1e-6), np.floor(edges[-1] / step + 1e-6) + 1)
     layer, curves = np.searchsorted(edges[1:-1], depth + 1e-6 * step), {}
     for name, rows in summary(tree).groupby("variable", sort=False):
         variable, unit = tree["posterior"][name], rows["unit"].iloc[0]
-        if variable.dims[2:] == ("layer",) and variable.attrs["role"] != "nuisance":
+        if variable.dims[2:] == report_of(tree).places(tree)[0] and variable.attrs["role"] != "nuisance":
             for key in _STATISTICS:
                 curve = (name if key == "mean" else f"{name}_{key}").upper()
                 curves[curve] = (rows[key].to_numpy()[layer], unit * (unit != "1"), f"{key} of {name}")

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayesaniso.elasticity.circular import in_turn
+from bayesaniso.elasticity.circular import in_turn, short_way
 from bayesaniso.report.reading import all_draws, element_names, unit_of
 from bayesaniso.report.summary import estimate
 
@@ -61,17 +61,13 @@ def _earth_draws(tree: xr.DataTree) -> tuple[pd.DataFrame, pd.DataFrame]:
     return draws, pd.DataFrame.from_dict(attrs, orient="index").loc[draws.columns]
 
 
-def _wrapped(change: pd.DataFrame | pd.Series, period: pd.Series) -> pd.DataFrame:
-    return change - (change / period.where(period > 0, np.inf)).round() * period
-
-
 def _moments(draws: pd.DataFrame, attrs: pd.DataFrame) -> pd.DataFrame:
     period = attrs["period"]
-    about_first = _wrapped(draws - draws.iloc[0], period)
+    about_first = short_way(draws - draws.iloc[0], period)
     mean = draws.iloc[0] + about_first.mean()
     mean = mean.where(period == 0, in_turn(mean, period, attrs["lowest"]))
     return pd.DataFrame({"mean": mean, "sd": about_first.std()})
 
 
 def _gap(a: pd.DataFrame, b: pd.DataFrame, period: pd.Series) -> pd.Series:
-    return abs(_wrapped(a["mean"] - b["mean"], period)) / (a["sd"] + b["sd"])
+    return abs(short_way(a["mean"] - b["mean"], period)) / (a["sd"] + b["sd"])

@@ -5,7 +5,6 @@ import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from importlib import import_module
 from typing import Any
 
 import jinja2
@@ -15,6 +14,7 @@ from matplotlib.figure import Figure
 
 from bayesaniso import parallel
 from bayesaniso.report import figures, verdict
+from bayesaniso.report.contract import report_of
 from bayesaniso.report.reading import listed_in, model_of
 from bayesaniso.report.style import as_png
 from bayesaniso.report.summary import COLUMNS, rounded, summary
@@ -63,11 +63,9 @@ def figure_section(draw: Callable[..., Figure], *arguments: Any) -> Section:
 
 def figures_of(tree: xr.DataTree) -> Mapping[str, Draw]:
     """The figures that suit a result, by name, in the report's order."""
-    every = [*_module(tree).figures(tree), figures.trade_offs, figures.svd_comparison, figures.diagnostics]
+    every = [*report_of(tree).figures(tree), figures.trade_offs, figures.svd_comparison, figures.diagnostics]
     if not tree["linearised"].sizes["rank"]:
         every.remove(figures.svd_comparison)
-    if "sonic" in tree.children:
-        every.insert(1, import_module("bayesaniso.report.sonic").sonic_log)
     named: dict[str, Draw] = {}
     for draw in every:
         named.setdefault(draw.__name__, draw)  # a problem's own figure replaces the common one of that name
@@ -78,7 +76,7 @@ def findings_of(tree: xr.DataTree) -> list[Finding]:
     table = summary(tree)
     common = [verdict.convergence(tree), verdict.fit(tree, table), *verdict.rivals(tree), *verdict.resolution(table)]
     warnings = [Finding("Check the input", warning, "caution") for warning in listed_in(tree, "warnings")]
-    own = _module(tree).findings(tree, table)
+    own = report_of(tree).findings(tree, table)
     asked = {finding.question for finding in own}  # a problem's own answer replaces the common one
     every = [
         *(finding for finding in common if finding.question not in asked),
@@ -99,14 +97,14 @@ def answers_in(findings: Iterable[Finding]) -> dict[str, str]:
 
 def run_page(tree: xr.DataTree, *, brief: bool = False) -> str:
     """A fit's report. A `brief` one is a fragment with the verdict, the first figure and the table."""
-    title = model_of(tree).get("title") or _module(tree).TITLE
+    title = model_of(tree).get("title") or report_of(tree).title
     subtitle = (
         f"{tree['constant_data'].sizes['row']:,} rows of {tree.attrs['data_kind']} from {tree.attrs['data_name']}"
     )
     table = summary(tree)  # before the forks, which then find it cached
     drawings = list(figures_of(tree).values())[: 1 if brief else None]
     sections = parallel.each(lambda draw: figure_section(draw, tree), drawings)
-    sections += getattr(_module(tree), "tables", lambda _: [])(tree)
+    sections += report_of(tree).tables(tree)
     sections.append(Section("Parameters", _SUMMARY_CAPTION, table=_as_text(table)))
     if brief:
         return render(title, subtitle, findings_of(tree), sections, fragment=True)
@@ -136,12 +134,6 @@ def _as_text(table: pd.DataFrame) -> pd.DataFrame:
         else:
             text[column] = list(map(rounded, table[column], table["svd_sd" if column == "svd_sd" else "sd"]))
     return text.assign(**{"set by": table["set_by"]})
-
-
-def _module(tree: xr.DataTree) -> Any:
-    """The problem's part of the report: `TITLE`, `findings(tree, summary)`, `figures(tree)`, perhaps `tables(tree)`."""
-    name = str(tree.attrs["problem"])
-    return import_module(f"bayesaniso.report.{name if name.isidentifier() else '_'}")
 
 
 @cache

@@ -50,10 +50,8 @@ def axis_label(tree: xr.DataTree, text: str, units: str) -> str:
 
 def draws_of(tree: xr.DataTree, name: str, group: str = "posterior") -> Array:
     """A variable's draws (sample, ...) in the user's unit, an angle's brought round their circular mean."""
-    variable = tree[group][name]
-    draws = variable.values.reshape(-1, *variable.shape[2:])
-    if period := tree["posterior"][name].attrs.get("period"):
-        draws = unwrapped(draws, period, tree["posterior"][name].attrs["lowest"])
+    variable, attrs = tree[group][name], tree["posterior"][name].attrs
+    draws = unwrapped(variable.values.reshape(-1, *variable.shape[2:]), attrs.get("period"), attrs.get("lowest"))
     return shown(tree, draws, variable.attrs["units"])
 
 

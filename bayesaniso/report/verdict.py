@@ -9,6 +9,7 @@ import xarray as xr
 from scipy.special import fdtrc
 
 from bayesaniso.io.text import counted, listed
+from bayesaniso.noise import noise_of
 from bayesaniso.report.modes import separate_modes
 from bayesaniso.report.reading import listed_in, model_of, scaled_residuals, table_of
 from bayesaniso.report.summary import estimate, of_the_earth
@@ -81,19 +82,19 @@ def _outliers(tree: xr.DataTree) -> tuple[str, bool]:
     lines = list(table_of(tree).index[far.reshape(len(far), -1).any(1)])
     if not lines:
         return "", False
-    robust = model_of(tree)["noise"]["family"] == "student-t"
-    advice = "Student-t noise discounts them" if robust else 'Check them, or set family = "student-t" under [noise]'
+    robust = (noise := noise_of(model_of(tree)["noise"])).discounts_outliers
+    advice = 'Check them, or set family = "student-t" under [noise]'
+    advice = f"{noise.name.capitalize()} noise discounts them" if robust else advice
     return f" Far from the fit: {counted(len(lines), 'row')}, at line {listed(lines, 8)}. {advice}.", not robust
 
 
 def _excess(tree: xr.DataTree) -> float:
     """The factor on the errors that would best explain the residuals. A wave's first residual is its slowness's."""
-    scaled, noise = scaled_residuals(tree), model_of(tree)["noise"]
+    scaled, noise = scaled_residuals(tree), noise_of(model_of(tree)["noise"])
     squares = scaled.reshape(len(scaled), -1)[:, 0] ** 2
     variance = squares.mean()
-    if noise["family"] == "student-t" and variance > 0:
-        for _ in range(50):
-            variance = np.mean(squares * (noise["nu"] + 1) / (noise["nu"] + squares / variance))
+    for _ in range(50 * bool(variance)):
+        variance = np.mean(squares * noise.weights(np.sqrt(squares / variance)))
     return float(np.sqrt(variance))
 
 

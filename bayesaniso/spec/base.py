@@ -1,10 +1,9 @@
 """What every problem's description has: a table, units, named quantities and their priors."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,32 +14,14 @@ from bayesaniso.io.display import KINDS, STIFFNESS, label, user_unit
 from bayesaniso.io.headers import QUANTITY
 from bayesaniso.io.tables import Table
 from bayesaniso.io.text import counted
-from bayesaniso.spec import priors
-from bayesaniso.spec.priors import Prior
+from bayesaniso.noise import noise_of
+from bayesaniso.parameters import priors
+from bayesaniso.parameters.priors import Distribution, Prior
+from bayesaniso.parameters.quantity import Quantity
 from bayesaniso.spec.sections import ModelFile
 
 DATA_FILE = "data.csv"  # the table's name in a run folder
 _READING_KEYS = ("sheet", "columns", "source_survey", "receiver_survey")
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """A variable of the posterior, whether sampled, fixed or derived."""
-
-    meaning: str
-    units: str = "1"  # km, s, km/s, s/km, km^2/s^2, degrees, ...
-    dim: str | None = None
-    above: float = -math.inf  # it must exceed this
-    nuisance: bool = False  # not a property of the earth
-    scale: bool = False  # it sets the width of the noise or of a prior
-    period: float | None = None  # for an angle that wraps round
-    signed: bool = False  # such an angle lies about zero, not above it
-    uniform: bool = False  # an angle that is sampled uniformly unless the user gives it a prior
-    inner: str | None = None  # a second dimension, such as the components of a tensor
-
-    @property
-    def dims(self) -> tuple[str, ...]:
-        return tuple(dim for dim in (self.dim, self.inner) if dim)
 
 
 class Spec(ABC):
@@ -64,7 +45,7 @@ class Spec(ABC):
         if table.kind not in self.measured:
             cause = f"it holds {table.kind}, but the {self.problem} problem takes {' or '.join(self.measured)}"
             raise InputError(cause, "Change `problem` in the model file, or give another table", table.name)
-        self.units = self._preferred_units()
+        self.units, self.noise = self._preferred_units(), noise_of(self.file.noise.model_dump())
         self._resolve()
         for key in self.file.priors:
             if key not in self.priors:
@@ -84,6 +65,15 @@ class Spec(ABC):
     @abstractmethod
     def _facts(self) -> dict[str, str]:
         """What `check` prints about the survey and the earth, by topic."""
+
+    @abstractmethod
+    def directions(self) -> np.ndarray:
+        """Each row's direction (row, 3), not normalised: a wave normal, or a straight ray unfolded at its reflector."""
+
+    @property
+    def layer_depths(self) -> np.ndarray | None:
+        """The edges (km) of the layers over which a log is averaged, if there are any."""
+        return None
 
     def _truth_defaults(self) -> dict[str, Any]:
         """Values for what `[truth]` may leave out."""
@@ -134,6 +124,10 @@ class Spec(ABC):
     def given(self, name: str) -> bool:
         return name in self.file.priors
 
+    def elements(self, name: str) -> list[float | Distribution]:
+        """The prior of each element of a parameter."""
+        return priors.elements(self.priors[name], len(self.coords[str(self.quantities[name].dim)]))
+
     def derive(self, name: str, quantity: Quantity) -> None:
         self.quantities[name] = quantity
 
@@ -146,15 +140,6 @@ class Spec(ABC):
             with self._at(key):
                 size = len(self.coords[quantity.dim]) if quantity.dim else None
                 self.priors[name] = _in_range(priors.parse(self.file.priors[name], size), quantity)
-
-    def declare_noise(self, sigma_given: bool, typical: float, units: str) -> None:
-        """Add `noise_scale`, the factor on stated errors, or else `noise_sigma`; `typical` is a guess in `units`."""
-        noise = Quantity("factor on the stated errors", above=0, nuisance=True, scale=True)
-        if sigma_given:
-            self.declare("noise_scale", noise, priors.log_normal(1, 0.7))
-        else:
-            noise = replace(noise, meaning="size of the errors", units=units)
-            self.declare("noise_sigma", noise, priors.log_normal(self.shown(typical, units), 1.5))
 
     def check_reach(self, name: str, apparent: Any) -> None:
         """Refuse a prior on a velocity that lies wholly to one side of the data's apparent velocities (km/s)."""
@@ -208,8 +193,7 @@ class Spec(ABC):
     def describe(self, *, warnings: bool = True) -> str:
         """What was understood, in the user's units."""
         facts = {"problem": self.problem, "data": f"{len(self.frame):,} rows of {self.table.kind} in {self.table.name}"}
-        noise = self.file.noise
-        facts |= self._facts() | {"noise": noise.family + f", nu = {noise.nu:g}" * (noise.family == "student-t")}
+        facts |= self._facts() | {"noise": str(self.noise)}
         lines = [f"{topic:<18} {fact}" for topic, fact in facts.items()] + ["priors"]
         for name, prior in self.priors.items():
             unit = user_unit(self.quantities[name].units, self.units)[0]

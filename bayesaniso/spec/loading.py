@@ -3,21 +3,18 @@
 import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesaniso.errors import InputError, suggest
+from bayesaniso.catalogue import PROBLEMS, part_of
+from bayesaniso.errors import InputError
 from bayesaniso.io.tables import Table, read_table
 from bayesaniso.io.text import read_text
 from bayesaniso.spec.base import Spec
 from bayesaniso.spec.sections import ModelFile
-
-# A problem is the modules of its name in spec/, problems/ and report/. A bare table goes to the first that fits.
-PROBLEMS = ("layered", "tti", "stiffness", "grid")
 
 
 def load_spec(
@@ -70,10 +67,7 @@ def make_spec(
 
 
 def spec_class(problem: Any) -> type[Spec]:
-    if problem not in PROBLEMS:
-        cause = "this key is missing" if problem is None else f"{problem!r:.60} is not a known problem"
-        raise InputError(cause, suggest(str(problem or ""), PROBLEMS), where="key problem")
-    return import_module(f"bayesaniso.spec.{problem}").SPEC
+    return part_of(problem, "spec")
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The geometry of a table of traveltime picks, and the mistakes that it can betray."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -46,6 +47,11 @@ class Picks:
         """Straight-ray distance over time, for each pick whose sensors are apart."""
         distance = np.hypot(self.offset, self.drop)
         return (distance / self.time)[distance > 0]
+
+    @property
+    def directions(self) -> Array:
+        """Each straight ray (row, 3), unfolded at its reflector."""
+        return np.column_stack([*(self[f"receiver_{axis}"] - self[f"source_{axis}"] for axis in "xy"), self.drop])
 
     def along_section(self, side: str) -> Array:
         """Where each `source` or `receiver` lies along a section: at its x, or with y, along the survey's long axis."""
@@ -116,3 +122,9 @@ def _unit_hint(velocity: float) -> str:
         1e3: "Are the times milliseconds given as seconds, or the lengths kilometres given as metres?",
     }
     return next((hint for slip, hint in slips.items() if 0.2 <= velocity * slip <= _SEISMIC[1]), "Is a unit wrong?")
+
+
+def round_up(length: float) -> float:
+    """The next round length, for a layer or a cell."""
+    decade = 10.0 ** math.floor(math.log10(length))
+    return next(float(f"{step * decade:.3g}") for step in (1, 2, 2.5, 5, 10) if step * decade >= length * (1 - 1e-6))

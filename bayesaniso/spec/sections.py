@@ -1,16 +1,37 @@
 """The keys that every model file shares."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from bayesaniso.errors import InputError, suggest
 from bayesaniso.io.units import canonical
+from bayesaniso.noise import FAMILIES
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
 Count = Annotated[int, Field(strict=True, ge=1)]
+
+
+def one_of(known: Collection[str]) -> AfterValidator:
+    """For a key that names an entry of a table, as that table is when the file is read."""
+
+    def check(name: str) -> str:
+        if name not in known:
+            raise InputError(f"{name!r:.80} is not allowed", suggest(name, known))
+        return name
+
+    return AfterValidator(check)
 
 
 class Section(BaseModel):
@@ -57,8 +78,8 @@ class Units(Section):
         return None if unit is None else canonical(unit, info.field_name)  # type: ignore[arg-type]
 
 
-class Noise(Section):
-    family: Literal["normal", "student-t"] = "normal"
+class NoiseKeys(Section):
+    family: Annotated[str, one_of(FAMILIES)] = "normal"
     nu: Annotated[Number, Field(gt=1)] = 4.0
 
 
@@ -78,7 +99,7 @@ class ModelFile(Section):
     title: str | None = None
     data: Data = Data()
     units: Units = Units()
-    noise: Noise = Noise()
+    noise: NoiseKeys = NoiseKeys()
     priors: dict[str, Any] = {}
     truth: dict[str, Any] = {}
     sampler: Sampler = Sampler()

@@ -34,7 +34,7 @@ def design(problem: Problem) -> "Design":
 
     The table needs no measurements then. A problem with no `[truth]` is linearised at the best fit to its data.
     """
-    rays, seed = geometry.directions(problem._spec), problem._spec.file.sampler.seed
+    rays, seed = problem._spec.directions(), problem._spec.file.sampler.seed
     truth = stated_truth(problem) if problem._spec.file.truth else None
     problem = problem if truth is None else as_surveyed(problem, seed)
     with threadpool_limits(1), np.errstate(all="ignore"):

@@ -1,7 +1,5 @@
 """Smaller surveys within a survey: its rows up to some aperture, or within some sector of azimuths."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,14 +9,6 @@ Subsets = dict[float, NDArray[np.bool_]]  # by an angle in degrees, the rows wit
 
 _STEPS = 8
 _ONE_LINE = 0.02  # the mean square sine of the azimuths about a line, below which they are that line
-
-
-def directions(spec: Any) -> Array:
-    """Each row's direction (row, 3), not normalised: its wave normal, or its straight ray, unfolded at a reflector."""
-    if hasattr(spec, "picks"):
-        across = [spec.picks[f"receiver_{axis}"] - spec.picks[f"source_{axis}"] for axis in "xy"]
-        return np.column_stack([*across, spec.picks.drop])
-    return spec.normals if hasattr(spec, "normals") else spec.frame.reindex(columns=["p1", "p2", "p3"]).to_numpy(float)
 
 
 def apertures(rays: Array) -> tuple[str, Subsets]:

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayesaniso.inference.curvature import Linearisation, jacobian, robust_weights
+from bayesaniso.inference.curvature import Linearisation, jacobian
 from bayesaniso.inference.density import Array, Density
 from bayesaniso.inference.linearised import error_bars, prior_shares, singular_system
 from bayesaniso.inference.modes import value_slopes
@@ -45,9 +45,9 @@ def point_at(density: Density, truth: Mapping[str, Array], widths: Array) -> tup
     for start in sorted(density.pool, key=miss)[:_STARTS]:  # a folded angle has false minima
         if density.target.periods and miss(best) > 1e-4:
             best = min(best, nearest((start + density.centre) / 2), key=miss)
-    for _ in range(_SCALE_STEPS * bool(density.scales.any() and np.isfinite(density.posterior(best)[0]))):
+    for _ in range(_SCALE_STEPS * bool(density.hyper.any() and np.isfinite(density.posterior(best)[0]))):
         linear = Linearisation(density, best)
-        best = nearest(linear.with_scales(linear.best_scales()))
+        best = nearest(linear.with_hyper(linear.best_hyper()))
         if np.all(abs(best - linear.x) < 0.3 * density.spread):
             break
     return best, misses(best)
@@ -84,9 +84,8 @@ class LinearSurvey:
     @classmethod
     def at(cls, density: Density, x: Array) -> Self:
         linear, (residual, scale, _) = Linearisation(density, x, central=True), density.rows(x)
-        design = linear.design
-        if nu := density.target.nu:  # the information to expect, not that of one draw of the noise
-            design = design * np.sqrt((nu + 1) / (nu + 3) / robust_weights(np.ravel(residual / scale), nu))[:, None]
+        noise = density.target.noise  # the information to expect, not that of one draw of the noise
+        design = linear.design * np.sqrt(noise.information / noise.weights(np.ravel(residual / scale)))[:, None]
         shape = (len(residual), -1, design.shape[1])
         return cls(design.reshape(shape), value_slopes(density, x, linear.free), linear.prior_precision(x))
 

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
+from bayesaniso.elasticity.circular import short_way
 from bayesaniso.report.reading import Array, all_draws
 from bayesaniso.report.studies.intervals import with_period
 
@@ -80,8 +81,7 @@ def tension(draws: Array, prior: Array, period: float, least_gap: float = _LEAST
     For Gaussians that is the posterior's shift over the root of the variance that it lost.
     """
     prior = prior[np.isfinite(prior)]
-    if period:
-        prior = prior - period * np.round((prior - np.median(draws)) / period)
+    prior = np.median(draws) + short_way(prior - np.median(draws), period)
     scores = ndtri(np.linspace(0.01, 0.99, 50))
     knots = np.quantile(prior, np.linspace(0.01, 0.99, 50))
     if knots[0] == knots[-1]:

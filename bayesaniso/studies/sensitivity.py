@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from bayesaniso.elasticity.circular import short_way
 from bayesaniso.io.run import add_to_run
 from bayesaniso.report.page import Section
 from bayesaniso.report.studies import sensitivity as report
@@ -80,8 +81,7 @@ class Sensitivity(Study):
         """A fit's summary, with its `shift` from the run in the run's standard deviations."""
         table = with_period(tree)
         table = table[table.index.isin(self._full.index) | (table["sd"] > 0)]
-        change, period = table["mean"] - self._full["mean"], table["period"]
-        change -= (period * (change / period.where(period > 0)).round()).fillna(0)
+        change = short_way(table["mean"] - self._full["mean"].reindex(table.index), table["period"])
         return table.assign(shift=change / self._full["sd"], converged=bool(tree.attrs["converged"]))
 
     def _findings(self) -> list[Finding]:

@@ -61,9 +61,7 @@ def against_truth(tree: xr.DataTree, truth: Mapping[str, Array]) -> pd.DataFrame
         variable = tree["posterior"][name]
         rows, draws = table.loc[element_names(variable)], draws_of(tree, name)
         draws, true = draws.reshape(len(draws), -1), shown(tree, np.ravel(truth[name]), variable.attrs["units"])
-        error, svd_error = draws.mean(0) - true, rows["best"] - true
-        if period := variable.attrs.get("period"):
-            error, svd_error = short_way(error, period), short_way(svd_error, period)
+        error, svd_error = (short_way(x - true, variable.attrs.get("period", 0)) for x in (draws.mean(0), rows["best"]))
         rank = (np.sum(draws < draws.mean(0) - error, axis=0) + 0.5) / (len(draws) + 1)
         parts.append(rows.assign(truth=true, rank=rank, error=error, svd_error=svd_error)[rows["sd"] > 0])
     columns = ["variable", "role", "unit", "truth", "rank", "error", "sd", "svd_error", "svd_sd"]

@@ -13,7 +13,7 @@ import bayesaniso as ba
 from bayesaniso.inference.compilation import compile_function
 from bayesaniso.inference.density import Density
 from bayesaniso.inference.target import Target
-from bayesaniso.spec.priors import DISTRIBUTIONS
+from bayesaniso.parameters.priors import DISTRIBUTIONS
 
 ARGUMENTS = {"mu": 0.6, "sigma": 0.3, "nu": 4.0, "lower": 0.1, "upper": 2.0, "c": 0.7, "q": 0.3, "alpha": 3.0}
 

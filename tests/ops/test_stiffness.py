@@ -14,7 +14,7 @@ from bayesaniso.elasticity import least_squares
 from bayesaniso.elasticity.tensors import direction
 from bayesaniso.inference.density import UNCOMPILED
 from bayesaniso.io.tables import read_table
-from bayesaniso.spec.stiffness_data import wave_survey
+from bayesaniso.problems.stiffness.data import wave_survey
 
 NOISE = np.array([1.1, 0.9, 0.15])
 

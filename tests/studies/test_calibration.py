@@ -13,8 +13,9 @@ QUICK = {"workers": 1, "quiet": True}
 class Overconfident(ba.Layered):
     """Its picks share an error, which its likelihood takes to be independent."""
 
-    def _unit_noise(self, rng, shape):
-        return rng.standard_normal(shape) + 3 * rng.standard_normal()
+    def _simulated(self, values, residual, scale, rng):
+        table = super()._simulated(values, residual, scale, rng)
+        return table.assign(time=table["time"] + 3 * scale * rng.standard_normal())
 
 
 def test_a_right_likelihood_passes_and_a_wrong_one_fails(one_velocity):

@@ -1,0 +1,105 @@
+"""Hamiltonian Monte Carlo for a density that is close to a standard normal.
+
+Under a standard normal, position and momentum rotate into each other, and that is solved exactly. Only the departure
+from it is integrated in steps (split HMC). So a trajectory to a nearly independent draw takes a gradient or a few,
+where NUTS takes seven to thirty. The accept step makes the chains exact.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from bayesaniso import parallel
+from bayesaniso.inference.chains import FEWEST_DRAWS, Chain, Halt, LogDensity, each_chain
+from bayesaniso.inference.density import Array
+from bayesaniso.inference.progress import Progress
+
+METHOD = "split Hamiltonian Monte Carlo"
+BURN_IN = 20
+_ACCEPTANCE = 0.88
+_ANGLES = (1.6, 2.4)  # radians. A quarter turn gives an independent draw; a little more makes up for rejections
+_DIVERGENT = 1000  # error in the energy, as for NUTS
+
+
+class _State(NamedTuple):
+    z: Array
+    logp: float
+    gradient: Array
+
+
+class _Move(NamedTuple):
+    state: _State
+    energy: float
+    error: float  # in the energy of the move that was proposed
+    angle: float
+
+
+@dataclass(frozen=True)
+class SplitHMC:
+    """Trajectories of so many steps."""
+
+    density: LogDensity
+    steps: int
+
+    @classmethod
+    def tuned(cls, density: LogDensity, points: Array, choices: Sequence[int], rng: np.random.Generator) -> Self | None:
+        """With the first choice of steps at which most moves from these typical `points` would be accepted."""
+        states = parallel.many(lambda z: _State(z, *density(z)), points)
+        for steps in choices:
+            if (hmc := cls(density, steps))._acceptance(states, rng) > _ACCEPTANCE:
+                return hmc
+        return None
+
+    def chains(
+        self, starts: Array, draws: int, rng: np.random.Generator, halt: Halt, progress: Progress
+    ) -> list[Chain]:
+        """Each chain's positions z and statistics, after `BURN_IN` transitions."""
+        progress.stage(f"Sampling {draws:,} draws a chain", len(starts) * (BURN_IN + draws))
+
+        def run(z: Array, seed: int) -> Chain:
+            moves: list[_Move] = []
+            own = np.random.default_rng(seed)
+            with halt.on_interrupt():
+                while len(moves) < BURN_IN + draws and not halt.is_due(on_time=len(moves) >= BURN_IN + FEWEST_DRAWS):
+                    moves.append(self._transition(moves[-1].state if moves else _State(z, *self.density(z)), own))
+                    progress.advance()
+            return self._as_chain(moves[BURN_IN:], z.size)
+
+        return each_chain(run, self.density, starts, rng, halt)
+
+    def _acceptance(self, states: list[_State], rng: np.random.Generator) -> float:
+        errors = parallel.many(
+            lambda pair: self._transition(*pair).error, list(zip(states, rng.spawn(len(states)), strict=True))
+        )
+        # At equilibrium this is the mean acceptance. Unlike that, it is also low where the energy only falls.
+        return float(np.mean(2 / (1 + np.exp(np.minimum(np.abs(errors), 100)))))
+
+    def _transition(self, start: _State, rng: np.random.Generator) -> _Move:
+        angle, momentum = rng.uniform(*_ANGLES) / self.steps, rng.standard_normal(start.z.size)
+        cosine, sine = np.cos(angle), np.sin(angle)
+        state, energy = start, float(momentum @ momentum) / 2 - start.logp
+        for _ in range(self.steps):
+            momentum += angle / 2 * (state.gradient + state.z)
+            z, momentum = cosine * state.z + sine * momentum, cosine * momentum - sine * state.z
+            state = _State(z, *self.density(z))
+            momentum += angle / 2 * (state.gradient + state.z)
+            if not np.isfinite(error := momentum @ momentum / 2 - state.logp - energy):
+                return _Move(start, energy, np.inf, angle)
+        if np.log(rng.random()) < -error:
+            return _Move(state, energy + error, error, angle)
+        return _Move(start, energy, error, angle)
+
+    def _as_chain(self, moves: list[_Move], size: int) -> Chain:
+        """Under the names that NUTS gives its statistics. No tree is grown."""
+        errors = np.array([move.error for move in moves])
+        return {
+            "z": np.reshape([move.state.z for move in moves], (len(moves), size)),
+            "diverging": errors > _DIVERGENT,
+            "energy": np.array([move.energy for move in moves]),
+            "n_steps": np.full(len(moves), self.steps),
+            "step_size": np.array([move.angle for move in moves]),
+            "tree_depth": np.zeros(len(moves), int),
+            "acceptance_rate": np.exp(-np.maximum(errors, 0)),
+        }

@@ -1,0 +1,214 @@
+"""Coordinates in which a posterior is close to one standard normal, whatever its ridges, funnels and modes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh
+
+from bayesaniso import parallel
+from bayesaniso.inference.curvature import Linearisation
+from bayesaniso.inference.density import Array, Density
+from bayesaniso.inference.modes import Mode
+from bayesaniso.inference.shear import fit_shear
+
+_AVERAGED = 20
+_NUDGE = 0.05  # of a scale's uncertainty
+_LEAST_SHARE = 1e-6
+_STEEPEST = 3.0  # change in the log of a precision, for one standard deviation of a scale
+_TAILS = 5.0  # degrees of freedom of the components that share the space among modes; heavy tails keep the borders soft
+
+
+@dataclass(frozen=True)
+class Standardisation:
+    """Coordinates u about one mode: the hyperparameters last, and before them the rest, whitened given those.
+
+    Each direction's precision has two parts, the prior's and the data's, and each part changes exponentially with the
+    hyperparameters. So the direction widens, and its centre moves towards what the stronger part prefers. Following
+    both straightens the funnels of a hierarchical prior.
+    """
+
+    origin: Array
+    basis: Array  # whitens the Gauss-Newton precision at the mode, and the marginal likelihood
+    shares: Array  # (part, direction): of the precision at the mode
+    pulls: Array  # (part, direction): the gradients at the mode, equal and opposite
+    rates: Array  # (part, direction, scale): how the log of a part changes with u
+    inverse: Array  # of the map's tangent at the mode
+    log_volume: float
+    log_mass: float
+
+    @classmethod
+    def about(cls, mode: Mode) -> "Standardisation":
+        density, linear = mode.density, mode.linear
+        sampled = ~density.optimised[density.hyper]
+        steps = np.zeros((sampled.size, sampled.sum()))
+        steps[sampled] = _root_of_inverse(linear.hyper_precision()[np.ix_(sampled, sampled)])
+        nudged = [[linear.with_hyper(_NUDGE * sign * step) for sign in (1, -1)] for step in steps.T]
+        changes = [(_parts(linear, up) - _parts(linear, down)) / (2 * _NUDGE) for up, down in nudged]
+        forces = [(linear.gradient(up)[1] - linear.gradient(down)[1]) / (2 * _NUDGE) for up, down in nudged]
+        precision = _averaged_precision(mode) if density.has_slopes else mode.precision
+        # No basis diagonalises every change at once; that of an uneven blend comes close.
+        blend = sum((change.sum(0) * (1 + 0.4 * i) for i, change in enumerate(changes)), np.zeros_like(precision))
+        vectors = eigh(blend, precision)[1] if changes else _root_of_inverse(precision)
+        n, parts = len(vectors), np.maximum(_diagonal(_parts(linear, mode.x), vectors), _LEAST_SHARE)
+        rates, tangent = np.zeros((2, n, len(changes))), np.zeros((density.size, n + len(changes)))
+        tangent[linear.free, :n], tangent[~linear.free, n:] = vectors, steps
+        for i, (change, force) in enumerate(zip(changes, forces, strict=True)):
+            tangent[linear.free, n + i] = vectors @ (force @ vectors)
+            rates[..., i] = np.clip(_diagonal(change, vectors) / parts, -_STEEPEST, _STEEPEST)
+        tangent *= density.spread[:, None]
+        prior, pulls = np.minimum(parts[0], 1), np.outer([-1, 1], linear.data_gradient @ vectors)
+        basis = tangent.copy()  # it keeps, as a straight line, the part of the centre's move that the pulls miss
+        basis[:, n:] -= tangent[:, :n] @ np.einsum("pd,pds->ds", pulls, rates)
+        square, inverse = tangent[~density.optimised], np.zeros(tangent.T.shape)
+        inverse[:, ~density.optimised] = np.linalg.inv(square)
+        shares = np.array([prior, 1 - prior])
+        return cls(mode.x, basis, shares, pulls, rates, inverse, np.linalg.slogdet(square)[1], mode.log_mass)
+
+    def point(self, u: Array) -> tuple[Array, float, Callable[[Array], Array]]:
+        """x at u, the log-Jacobian, and what turns a gradient in x into one in u, with that of the log-Jacobian."""
+        n = self.shares.shape[1]
+        growth = np.exp(self.rates @ u[n:])
+        shares, pulls = self.shares * growth, self.pulls * growth
+        variance = 1 / (shares[0] + shares[1])
+        width, centre = np.sqrt(variance), variance * (pulls[0] + pulls[1])
+        offset = width * u[:n]
+
+        def pull_back(gradient: Array) -> Array:
+            pulled = gradient @ self.basis
+            by_growth = (pulled[:n] * pulls - (pulled[:n] * (centre + offset / 2) + 0.5) * shares) * variance
+            pulled[n:] += by_growth.ravel() @ self.rates.reshape(2 * n, -1)
+            pulled[:n] *= width
+            return pulled
+
+        x = self.origin + self.basis @ np.concatenate([centre + offset, u[n:]])
+        return x, self.log_volume + np.log(width).sum(), pull_back
+
+    def log_component(self, x: Array) -> tuple[float, Array]:
+        """The log of a Student-t component with the mode's mass and shape, and its gradient."""
+        u = self.inverse @ (x - self.origin)
+        power, distance = (_TAILS + u.size) / 2, _TAILS + u @ u
+        logp = self.log_mass - self.log_volume - power * np.log(distance)
+        return float(logp), (u @ self.inverse) * (-2 * power / distance)
+
+
+class WarpU:
+    """The posterior in u, with all modes laid on top of each other.
+
+    A mixture with a component a mode splits the posterior into parts. Each is standardised by itself, and their sum is
+    sampled; a draw then picks a part in proportion to its density. This is exact for any mixture, so rival modes get
+    their true weights, not Laplace's (Wang, Jones and Meng).
+    """
+
+    def __init__(self, density: Density, modes: list[Mode]) -> None:
+        self.density, self.maps = density, [Standardisation.about(mode) for mode in modes]
+        self.shears = [fit_shear(mode) if density.target.curved else None for mode in modes]
+        self.size = self.maps[0].basis.shape[1]
+
+    def __call__(self, u: Array) -> tuple[float, Array]:
+        if len(self.maps) == 1:
+            return self._part(0, u)
+        values, gradients = zip(*(self._part(k, u) for k in range(len(self.maps))), strict=True)
+        total, shares = _shares(np.array(values))
+        return total, shares @ np.array(gradients)
+
+    def place(self, draws: Array, rng: np.random.Generator) -> Array:
+        """The points x that some draws of u stand for."""
+
+        def point(draw: Array) -> Array:
+            u, chance, k = draw[:-1], draw[-1], 0
+            if len(self.maps) > 1:
+                shares = _shares(np.array([self._part(k, u)[0] for k in range(len(self.maps))]))[1]
+                k = int(np.searchsorted(np.cumsum(shares[:-1]), chance, "right"))
+            y, shear = self.maps[k].point(u)[0], self.shears[k]
+            return shear(y) if shear else y
+
+        points = parallel.many(point, np.column_stack([draws, rng.random(len(draws))]))
+        return np.reshape(points, (len(draws), self.density.size))
+
+    def _part(self, k: int, u: Array) -> tuple[float, Array]:
+        (y, log_jacobian, pull_back), shear = self.maps[k].point(u), self.shears[k]
+        x = shear(y) if shear else y
+        value, gradient = self.density.posterior(x)
+        if value == -np.inf:
+            return value, np.zeros(self.size)
+        if len(self.maps) > 1:
+            components, slopes = (np.array(part) for part in zip(*(m.log_component(x) for m in self.maps), strict=True))
+            total, shares = _shares(components)
+            value, gradient = value + components[k] - total, gradient + slopes[k] - shares @ slopes
+        gradient = shear.pull_back(y, gradient) if shear else gradient
+        return value + log_jacobian, pull_back(gradient)
+
+
+@dataclass(frozen=True)
+class Whitened:
+    """A Warp-U density under a further linear map u = mean + root z, learnt from draws. The sampler moves in z."""
+
+    warp: WarpU
+    mean: Array
+    root: Array
+
+    def __call__(self, z: Array) -> tuple[float, Array]:
+        with np.errstate(all="ignore"):
+            value, gradient = self.warp(self.mean + self.root @ z)
+            return value, gradient @ self.root
+
+    def to_u(self, z: Array) -> Array:
+        return self.mean + z @ self.root.T
+
+    def to_z(self, u: Array) -> Array:
+        return np.asarray(np.linalg.solve(self.root, (u - self.mean).T).T, float)
+
+    def refined(self, u: Array) -> "Whitened":
+        """Whitened again on the draws u (count, size): the curvature at a mode can mislead about the bulk.
+
+        The new covariance is the geometric mean of the draws' covariance and the inverse of their gradients'. For a
+        Gaussian that is exact from few draws, since the sampling errors of the two cancel.
+        """
+        z = self.to_z(u)
+        gradients = np.array(parallel.many(lambda point: self(point)[1], z))
+        ridge = np.eye(z.shape[1]) * z.shape[1] / len(z)
+        of_draws, of_gradients = (np.atleast_2d(np.cov(array.T)) + ridge for array in (z, gradients))
+        half, inverse_half = _power(of_gradients, 0.5), _power(of_gradients, -0.5)
+        covariance = inverse_half @ _power(half @ of_draws @ half, 0.5) @ inverse_half
+        return Whitened(self.warp, u.mean(0), self.root @ _power(covariance, 0.5))
+
+
+def _parts(linear: Linearisation, x: Array) -> Array:
+    """The prior's and the data's precision matrices at the hyperparameters of x."""
+    return np.array([linear.prior_precision(x), linear.data_precision(x)])
+
+
+def _diagonal(matrices: Array, vectors: Array) -> Array:
+    return np.asarray(np.sum(vectors * (matrices @ vectors), axis=-2))
+
+
+def _averaged_precision(mode: Mode) -> Array:
+    """The precision averaged over the mode's Gaussian, for a large model whose Jacobian is cheap.
+
+    Among thin layers, low-angle rays hug whichever is fastest, so the curvature at the mode alone misleads.
+    """
+    density, free, rng = mode.density, mode.linear.free, np.random.default_rng(0)
+    points = np.tile(mode.x, (_AVERAGED, 1))
+    moves = rng.standard_normal(points[:, free].shape) @ _root_of_inverse(mode.precision)
+    points[:, free] += density.spread[free] * moves
+    possible = points[np.isfinite(density.logps(points))]
+    precisions = parallel.many(lambda x: Linearisation(density, x).precision(), possible)
+    return np.mean([mode.precision, *precisions], axis=0)
+
+
+def _shares(logs: Array) -> tuple[float, Array]:
+    """The log of a sum of exponentials, and each term's share of it."""
+    if (top := logs.max()) == -np.inf:
+        return top, np.zeros(logs.size)
+    terms = np.exp(logs - top)
+    return top + np.log(terms.sum()), terms / terms.sum()
+
+
+def _power(matrix: Array, exponent: float) -> Array:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.maximum(values, 1e-12) ** exponent) @ vectors.T
+
+
+def _root_of_inverse(precision: Array) -> Array:
+    return _power(precision, -0.5)

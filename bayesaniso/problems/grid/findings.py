@@ -1,0 +1,84 @@
+"""The grid problem's verdict."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.ndimage import uniform_filter
+
+from bayesaniso.problems.grid.figures import NAMES, crossed_cells, figures, relative_sd
+from bayesaniso.report.contract import Report
+from bayesaniso.report.picks import pick_groups
+from bayesaniso.report.reading import axis_label, draws_of, model_of, shown
+from bayesaniso.report.significance import chance_of_zero
+from bayesaniso.report.verdict import Finding, patterns
+from bayesaniso.report.wording import in_words
+
+
+def findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
+    advice = "Try smaller cells, and check the wells' positions and the picks' time zero."
+    return [*_resolution(tree, table), *_anisotropy(tree), _rays(tree), patterns(tree, pick_groups(tree), advice)]
+
+
+def _resolution(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
+    """In place of the common findings, which judge each value by itself: rays resolve averages over cells."""
+    name, crossed = "velocity" if "velocity" in tree["posterior"] else "v_horizontal", crossed_cells(tree)
+    logs = np.log(draws_of(tree, name))
+    contrast = (logs - logs[:, crossed].mean(1)[:, None, None])[:, crossed]
+    clear = abs(contrast.mean(0)) > 2 * contrast.std(0)
+    blocks = [100 * np.median(uniform_filter(logs[::4], (1, n, n)).std(0)[crossed]) for n in (1, 5)]
+    resolved = (
+        f"{NAMES[name].capitalize()} is known to {blocks[0]:.2g} % in a typical cell, and to {blocks[1]:.2g} % "
+        f"over five cells by five. In {clear.mean():.0%} of the cells with rays it clearly differs from the mean."
+    )
+    share = np.median(table.loc[table["variable"] == name, "prior_share"].to_numpy()[crossed.ravel()])
+    prior = f"The prior sets {share:.0%} of a typical cell's variance, so fine detail is its guess."
+    prior += f" No ray crosses {np.sum(~crossed):,} of the {crossed.size:,} cells." * (not crossed.all())
+    return [
+        Finding("What did the data resolve?", resolved, "good"),
+        Finding("What is only the prior?", prior, "caution" if share > 0.5 else "neutral"),
+    ]
+
+
+def _anisotropy(tree: xr.DataTree) -> list[Finding]:
+    question, crossed = "Is anisotropy needed?", crossed_cells(tree)
+    ratio = draws_of(tree, "ratio")[:, crossed] if "ratio" in tree["posterior"] else np.ones((1, 1))
+    if not np.ptp(ratio, axis=0).max() > 1e-9:
+        return [Finding(question, "This model does not ask. Fit elliptical cells with a free ratio to find out.")]
+    chance, above = chance_of_zero(np.log(ratio)), (ratio > 1).mean(0)
+    answer = "Yes." if chance < 0.001 else "Perhaps: the evidence is weak." if chance < 0.05 else "No clear sign of it."
+    answer += (
+        f" Over the cells with rays, Vh/Vv averages {ratio.mean():.4f} ± {ratio.mean(1).std():.4f}. With 95 % "
+        f"probability it is above 1 in {np.mean(above > 0.95):.0%} of them, and below in {np.mean(above < 0.05):.0%}."
+    )
+    answer += " Layering finer than the cells can pass for anisotropy." * (chance < 0.05)
+    vh, vv = (relative_sd(tree, name)[crossed] for name in ("v_horizontal", "v_vertical"))
+    overall = [100 * np.log(draws_of(tree, name)[:, crossed]).mean(1).std() for name in ("v_horizontal", "v_vertical")]
+    widths = f"In a typical cell Vh is known to {np.median(vh):.2g} % and Vv to {np.median(vv):.2g} %; "
+    widths += "averaged over the section, to {:.2g} % and {:.2g} %.".format(*overall)
+    return [Finding(question, answer), Finding("Are Vh and Vv resolved alike?", widths)]
+
+
+def _rays(tree: xr.DataTree) -> Finding:
+    change = tree["rays"]["retracing"].values
+    noise = tree["residuals"]["scale"].values[tree["rays"]["ray"].values]
+    rms, share = np.sqrt(np.mean(change**2)), np.sqrt(np.mean((change / noise) ** 2))
+    straight = model_of(tree)["data"]["arrival"] == "straight"
+    if straight:
+        answer = "They are taken as straight."
+    else:
+        answer = "They are traced through the mode, and held fixed while sampling."
+    answer += f" Tracing first arrivals in posterior draws changes the times by {in_words(tree, rms, 's')} rms, "
+    answer += f"{share:.2g} of the noise."
+    if share > 0.5:
+        answer += " That is not small: " + ('try arrival = "first".' if straight else "read the widths as approximate.")
+    return Finding("How good are the rays?", answer, "caution" if share > 0.5 else "good")
+
+
+def _places(tree: xr.DataTree) -> tuple[tuple[str, ...], dict[str, Any]]:
+    z, x = np.meshgrid(*(shown(tree, tree["posterior"][dim].values, "km") for dim in "zx"), indexing="ij")
+    return ("z", "x"), {axis_label(tree, "z", "km"): z.ravel(), axis_label(tree, "x", "km"): x.ravel()}
+
+
+REPORT = Report("Cross-well tomography on a grid", findings, figures, places=_places)

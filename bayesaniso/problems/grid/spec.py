@@ -1,0 +1,177 @@
+"""The grid problem: traveltimes through square cells in a vertical section."""
+
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from bayesaniso.errors import InputError
+from bayesaniso.parameters import priors
+from bayesaniso.parameters.ellipse import two_with_priors, upright_ellipse
+from bayesaniso.parameters.priors import CORRELATED, Distribution
+from bayesaniso.parameters.quantity import Quantity
+from bayesaniso.spec.base import Spec
+from bayesaniso.spec.picks import Picks, check_picks, pick_facts, round_up
+from bayesaniso.spec.sections import Data, ModelFile, Number, Positive, Section
+
+_MAX_CELLS = 20_000
+_MAX_BAND = 5e8  # numbers in the band of the posterior's precision, which is held up to three times
+_ELLIPSE = upright_ellipse("z", "x")
+_FIELDS = {"velocity": Quantity("velocity", "km/s", "z", above=0, inner="x")} | _ELLIPSE
+
+
+class GridData(Data):
+    arrival: Literal["first", "straight"] = "first"
+
+
+class Cells(Section):
+    medium: Literal["isotropic", "elliptical"] = "elliptical"
+    cell: Positive | None = None
+    extent: Annotated[list[Number], Field(min_length=4, max_length=4)] | None = None
+
+
+class GridFile(ModelFile):
+    data: GridData = GridData()
+    earth: Cells = Cells()
+
+
+class GridSpec(Spec):
+    problem = "grid"
+    File = GridFile
+    measured: ClassVar = {"picks": "time"}
+
+    def _resolve(self) -> None:
+        self.picks = Picks(self.frame, self.frame["receiver_z"].to_numpy(float))
+        self._check_picks_suit()
+        sensors = np.array(
+            [[self.picks.along_section(side), self.picks[f"{side}_z"]] for side in ("source", "receiver")]
+        )
+        self.cell, self.extent = self._cells(self.shown(sensors, "km"))
+        self.size = self.cell / self.shown(1.0, "km")
+        (x0, x1), (z0, z1) = np.round(np.reshape(self.extent, (2, 2)) / self.cell)
+        self.shape = (int(z1 - z0), int(x1 - x0))
+        self.source, self.receiver = sensors.mT / self.size - [x0, z0]  # in cells from the corner
+        self._check_size()
+        self.coords |= {"z": (np.arange(z0, z1) + 0.5) * self.size, "x": (np.arange(x0, x1) + 0.5) * self.size}
+        self._declare_fields()
+        self.noise.declare(self, "sigma_time" in self.frame, 0.005 * np.median(self.picks.time), "s")
+
+    @property
+    def fields(self) -> list[str]:
+        """The fields that carry priors."""
+        return [name for name in _FIELDS if name in self.priors]
+
+    def directions(self) -> np.ndarray:
+        return self.picks.directions
+
+    def _check_picks_suit(self) -> None:
+        faults = {
+            "column reflector": ("some picks are reflected", self.frame["reflector"].any()),
+            "column mode": ("the picks mix several modes", self.frame["mode"].nunique() > 1),
+            None: ("every source lies on its receiver", self.picks.apparent_velocity.size == 0),
+        }
+        for where, (cause, found) in faults.items():
+            if found:
+                raise InputError(cause, "A grid takes the direct arrivals of one mode", self.table.name, where)
+
+    def _cells(self, sensors: np.ndarray) -> tuple[float, list[float]]:
+        """The cell size and the extent, in the user's unit, with the edges on multiples of the size."""
+        earth = self.file.earth
+        for key in earth.model_fields_set & {"cell", "extent"}:
+            self.size_of("km", f"earth.{key}")
+        reach = np.column_stack([sensors.min((0, 2)), sensors.max((0, 2))])
+        spans = np.ptp(reach, axis=1)
+        cell = earth.cell or round_up(max(spans.max() / 100, np.sqrt(spans.prod() / 1000)))
+        if earth.cell is None:
+            self.notes.append(f"No cell size is given, so it is {cell:g} {self.units['length']}.")
+        wanted = reach if earth.extent is None else np.reshape(earth.extent, (2, 2))
+        if np.any((wanted - reach) * [1, -1] > 1e-6 * cell):
+            needed = ", ".join(f"{edge:g}" for edge in reach.ravel())
+            remedy = f"Give [x0, x1, z0, z1] reaching [{needed}]"
+            raise self.error("it does not cover the sensors", remedy, "earth.extent")
+        with np.errstate(all="ignore"):
+            low = np.floor(wanted[:, 0] / cell + 1e-6)
+            high = np.maximum(np.ceil(wanted[:, 1] / cell - 1e-6), low + 1)
+            count = np.prod(high - low)
+        if not 1 <= count <= _MAX_CELLS:
+            raise self.error(f"{count:,.0f} cells exceed the limit of {_MAX_CELLS:,}", "Use larger cells", "earth.cell")
+        return cell, [float(f"{edge * cell:.13g}") for edge in np.column_stack([low, high]).ravel()]
+
+    def _check_size(self) -> None:
+        per_cell = 1 + (self.file.earth.medium == "elliptical")
+        along = int(self.shape[0] >= self.shape[1])  # cells are ordered along the grid's longer side
+        rows = min(abs(self.source - self.receiver)[:, along].max() + 2, max(self.shape))
+        if np.prod(self.shape) * rows * min(self.shape) * per_cell**2 > _MAX_BAND:
+            cause = f"{np.prod(self.shape):,} cells with rays this long would take over {24 * _MAX_BAND / 1e9:.0f} GB"
+            raise self.error(cause, "Use larger cells", "earth.cell")
+
+    def _declare_fields(self) -> None:
+        isotropic = self.file.earth.medium == "isotropic"
+        for name in ["velocity"] if isotropic else _ELLIPSE:
+            self.derive(name, _FIELDS[name])
+        for name in ["velocity"] if isotropic else two_with_priors(self, _ELLIPSE):
+            self._declare_field(name)
+
+    def _declare_field(self, name: str) -> None:
+        """A field is fixed, or correlated with a spread and two lengths of its own."""
+        typical = priors.rounded(self.shown(np.median(self.picks.apparent_velocity), "km/s"))
+        median, sigma, spread = (1.0, 0.2, 0.02) if name == "ratio" else (typical, 0.7, 0.06)
+        if isinstance(given := self.file.priors.get(name), list):
+            self.size_of(_FIELDS[name].units, f"priors.{name}")
+            self.priors[name] = self._fixed_cells(name, given)
+            return
+        self.declare(name, _FIELDS[name], Distribution(CORRELATED, {"median": median, "sigma": sigma}))
+        prior: Any = self.priors[name]
+        if priors.is_fixed(prior):
+            return
+        if not priors.is_correlated(prior) or prior.shift:
+            remedy = f'Give numbers, or {{ distribution = "{CORRELATED}", median = ..., sigma = ... }}'
+            raise self.error("cells need a correlated prior", remedy, f"priors.{name}")
+        hyper = Quantity(f"spread of log {name} among cells", above=0, nuisance=True, scale=True)
+        self.declare(f"{name}_spread", hyper, priors.log_normal(spread, 1.0))
+        for axis, count in zip("zx", self.shape, strict=True):
+            length = replace(hyper, meaning=f"correlation length of {name} along {axis}", units="km")
+            self.declare(f"{name}_length_{axis}", length, priors.log_normal(self.cell * np.sqrt(count), 1.0))
+
+    def _fixed_cells(self, name: str, given: list) -> list:
+        """One value a cell, from rows of cells, from one value a row, or from all cells end to end."""
+        nz, nx = self.shape
+        try:
+            values = np.array(given)
+        except ValueError:
+            values = np.zeros(0)
+        if values.shape not in ((nz, nx), (nz,), (nz * nx,)) or values.dtype.kind not in "fi":
+            remedy = f"Give one number, {nz} (one for each row of cells, from the top), or {nz} lists of {nx}"
+            raise self.error("the list does not fit the grid", remedy, f"priors.{name}")
+        if not np.all((values > 0) & np.isfinite(values)):
+            raise self.error("a value is not positive and finite", "Correct it", f"priors.{name}")
+        return np.broadcast_to(values.reshape(nz, -1), self.shape).astype(float).ravel().tolist()
+
+    def _check_data(self) -> None:
+        check_picks(self, self.picks)
+        for name in ("velocity", "v_vertical", "v_horizontal"):
+            self.check_reach(name, self.picks.apparent_velocity)
+        missing = self.picks.offset - abs(self.source - self.receiver)[:, 0] * self.size
+        if missing.max() > 0.002 * self.picks.offset.max():
+            lost = self.span([missing.max()], "km")
+            cause = f"the sensors do not lie in one vertical plane: offsets lose up to {lost}"
+            raise InputError(cause, 'Fit one pair of wells at a time, or use problem = "layered"', self.table.name)
+
+    def _facts(self) -> dict[str, str]:
+        x0, x1, z0, z1 = self.extent
+        nz, nx = self.shape
+        cells = f"{nz} by {nx} {self.file.earth.medium}, {self.cell:g} {self.units['length']} square"
+        rays = "straight" if self.file.data.arrival == "straight" else "curved first arrivals"
+        return pick_facts(self, self.picks) | {
+            "cells": f"{cells}: x {x0:g} to {x1:g}, z {z0:g} to {z1:g}",
+            "rays": rays,
+        }
+
+    def to_document(self) -> dict[str, Any]:
+        document = super().to_document()
+        document["earth"] |= {"cell": self.cell, "extent": self.extent}
+        return document
+
+
+SPEC = GridSpec

@@ -1,0 +1,173 @@
+"""The layered problem's figures. A figure's docstring is its caption."""
+
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+from bayesaniso.problems.layered.lateral_figures import lateral_factor, lateral_terms, shot_residuals
+from bayesaniso.problems.layered.rocks import (
+    layer_depths,
+    medium_of,
+    modes_of,
+    rocks_of,
+    some_crossed_layers,
+    wavefront,
+)
+from bayesaniso.report.picks import is_areal, residuals
+from bayesaniso.report.reading import Array, axis_label, draws_of, shown, table_of
+from bayesaniso.report.style import BLUE, COLOURS, GREEN, GREY, ORANGE, PURPLE, SKY, YELLOW, literal, panels
+from bayesaniso.report.summary import summary
+
+_SPEED_COLOURS, _SHAPE_COLOURS = (BLUE, ORANGE, SKY), (GREEN, PURPLE, YELLOW)
+_MOST_WAVEFRONTS = 12
+
+
+def figures(tree: xr.DataTree) -> list:
+    suits = {wavefronts: not medium_of(tree).judged_by_ratio, sonic_log: "sonic" in tree.children}
+    suits |= {lateral_factor: bool(lateral_terms(tree)), shot_residuals: is_areal(tree)}
+    every = (velocities, sonic_log, rays, wavefronts, lateral_factor, residuals, shot_residuals)
+    return [draw for draw in every if suits.get(draw, True)]
+
+
+def velocities(tree: xr.DataTree) -> Figure:
+    """Velocity and anisotropy against depth, in the middle of the survey: medians with 50 % and 90 % credible bands.
+    Hatching marks where the prior, more than the data, sets the width."""
+    known, table, medium = set(tree["posterior"].data_vars), summary(tree), medium_of(tree)
+    if modes_of(tree) == ["P"]:
+        known.discard("vs0")
+    wanted: dict[str, Any] = {
+        axis_label(tree, "velocity", "km/s"): (medium.speeds, _SPEED_COLOURS),
+        medium.shape_label: (medium.shapes, _SHAPE_COLOURS),
+        "tilt (°)": ({"tilt": None}, [GREY]),
+    }
+    columns = {text: styles for text, styles in wanted.items() if known & set(styles[0])}
+    figure, axes = panels(1, len(columns), height=5.6, sharey=True, width_ratios=[3, 2, 1.5][: len(columns)])
+    for axis, (text, (legends, colours)) in zip(axes, columns.items(), strict=True):
+        for (name, legend), colour in zip(legends.items(), cycle(colours)):
+            if name in known:
+                profile(axis, tree, table, name, colour, legend)
+        axis.set(xlabel=text)
+    axes[0].set(ylabel=axis_label(tree, "depth", "km"))
+    if len(columns) > 1:
+        axes[1].axvline(1 if "ratio" in known else 0, color=GREY, lw=1)
+        figure.legend(loc="outside upper left", ncols=6, frameon=False)
+    return figure
+
+
+def sonic_log(tree: xr.DataTree) -> Figure:
+    """The sonic log, raw and averaged in slowness over each layer, on the posterior's velocities. It played no part in
+    the fit. In a vertical well it measures the vertical velocity, at a higher frequency, so it may be faster."""
+    figure, (axis,) = panels(height=5.6, width=7)
+    log, table = tree["sonic"], summary(tree)
+    depth, edges = shown(tree, log["depth"].values, "km"), shown(tree, log["edges"].values, "km")
+    for name, colour in zip(medium_of(tree).speeds, (BLUE, ORANGE), strict=False):
+        profile(axis, tree, table, name, colour, name)
+    axis.plot(
+        shown(tree, 1 / log["slowness"].values, "km/s"), depth, color=GREY, lw=0.4, label=literal(log.attrs["curve"])
+    )
+    steps = np.repeat(shown(tree, log["velocity"].values, "km/s"), 2)
+    axis.plot(steps, np.repeat(edges, 2)[1:-1], "k--", lw=1.2, label="upscaled log")
+    axis.set(xlabel=axis_label(tree, "velocity", "km/s"), ylabel=axis_label(tree, "depth", "km"))
+    figure.legend(loc="outside upper left", ncols=4, frameon=False)
+    return figure
+
+
+def profile(axis: Any, tree: xr.DataTree, table: pd.DataFrame, name: str, colour: str, text: str | None = None) -> None:
+    """Draw a property of the layers against depth, scaled to the layers that the data see."""
+    depth = np.column_stack([_edges(tree)[:-1], _edges(tree)[1:]]).ravel()
+    q05, q25, q50, q75, q95 = np.repeat(np.quantile(draws_of(tree, name), [0.05, 0.25, 0.5, 0.75, 0.95], axis=0), 2, 1)
+    rows = table[table["variable"] == name]
+    by_prior = np.repeat(rows["set_by"].eq("prior").to_numpy(), 2)
+    seen = ~np.repeat((rows["shrinkage"] < 0.5).to_numpy(), 2)
+    seen |= ~seen.any()
+    axis.update_datalim(np.column_stack([np.r_[q05[seen], q95[seen]], np.r_[depth[seen], depth[seen]]]))
+    limits = axis.dataLim.frozen()
+    axis.fill_betweenx(depth, q05, q95, color=colour, alpha=0.18, lw=0)
+    axis.fill_betweenx(depth, q25, q75, color=colour, alpha=0.3, lw=0)
+    axis.fill_betweenx(depth, q05, q95, by_prior, facecolor="none", edgecolor=colour, hatch="///", alpha=0.35, lw=0)
+    axis.plot(q50, depth, color=colour, lw=1.3, label=text)
+    axis.dataLim.intervalx = limits.intervalx
+    axis.autoscale_view()
+    axis.set_ylim(depth[-1], depth[0])
+
+
+def rays(tree: xr.DataTree) -> Figure:
+    """A sample of the rays through the fitted earth, head waves in orange, with the 90 % band of each interface that
+    was estimated; then how many rays travel in each layer, and at what angles. It takes a wide range of angles to tell
+    anisotropy from velocity."""
+    figure, (section, count, angle) = panels(1, 3, height=5, sharey=True, width_ratios=[3, 1, 1])
+    paths, layers, table, edges = tree["rays"], tree["layers"], table_of(tree), _edges(tree)
+    lines = shown(tree, np.stack([paths["x"], paths["z"]], axis=-1), "km")
+    colours = np.where(paths["head_wave"].values[paths["ray"].values], ORANGE, BLUE)
+    section.add_collection(LineCollection(list(lines), colors=list(colours), linewidths=0.4, alpha=0.45))
+    limits = _draw_interfaces(section, tree)
+    for side, marker in (("source", "*"), ("receiver", "v")):
+        points = np.unique(np.column_stack([paths[f"{side}_x"], table[f"{side}_z"]]), axis=0)
+        section.plot(*shown(tree, points, "km").T, marker, ms=5, color="black", mew=0, label=f"{side}s", clip_on=False)
+    section.set(xlabel=axis_label(tree, "distance along the section", "km"), ylabel=axis_label(tree, "depth", "km"))
+    figure.legend(loc="outside upper left", ncols=2, frameon=False, markerscale=1.6)
+    bars = {"y": edges[:-1], "height": np.diff(edges), "align": "edge", "color": BLUE, "alpha": 0.6}
+    count.barh(width=layers["rays"], **bars)
+    angle.barh(width=np.fmax(layers["greatest_angle"] - layers["least_angle"], 1), left=layers["least_angle"], **bars)
+    count.set(xlabel="rays", ylim=limits)
+    count.locator_params(axis="x", nbins=3)
+    angle.set(xlabel="angle from vertical (°)", xlim=(0, 90), xticks=[0, 30, 60, 90])
+    return figure
+
+
+def wavefronts(tree: xr.DataTree) -> Figure:
+    """The wavefront in each layer that rays cross, as group velocity, for 30 posterior draws. The dashed line is the
+    axis, and the grey circle an isotropic wavefront of the mean speed. In 3-D the view is the axis's vertical plane."""
+    rocks, layers = rocks_of(tree, 30), some_crossed_layers(tree, _MOST_WAVEFRONTS)
+    columns = len(layers) if len(layers) < 6 else 4
+    rows, width = -(-len(layers) // columns), min(9, 1 + 3 * columns)
+    height = 0.9 + rows * 0.9 * width / columns
+    figure, axes = panels(rows, columns, height=height, width=width, sharex=True, sharey=True)
+    for axis, layer in zip(axes, layers, strict=False):
+        tilt, reach = np.radians(rocks["tilt"][:, [layer]]), 0.0
+        for mode, colour in zip(modes_of(tree), COLOURS, strict=False):
+            speed, angle = wavefront(rocks, layer, mode)
+            speed = shown(tree, speed, "km/s")
+            reach = max(reach, speed.max())
+            axis.add_patch(Circle((0, 0), speed.mean(), fill=False, color=GREY, lw=0.5))
+            x, z = speed * np.sin(angle + tilt), speed * np.cos(angle + tilt)
+            axis.plot(x.T, z.T, color=colour, lw=0.7, alpha=0.3)
+            axis.plot([], color=colour, label=mode if axis is axes[0] else None)
+        doubled = np.unwrap(2 * tilt[:, 0])
+        if np.ptp(doubled) < 1 and any(rocks[name][:, layer].any() for name in ("epsilon", "delta", "gamma")):
+            mean = doubled.mean() / 2
+            axis.plot(*reach * np.outer([np.sin(mean), np.cos(mean)], [-1, 1]), "k--", lw=0.7)
+        axis.set_aspect("equal")
+        axis.set_title(f"layer {layer + 1}", fontsize=10)
+        axis.locator_params(nbins=3)
+    for axis in axes[len(layers) :]:
+        axis.set_visible(False)
+    axes[0].invert_yaxis()
+    figure.supxlabel(axis_label(tree, "horizontal", "km/s"), fontsize=10)
+    figure.supylabel(axis_label(tree, "down", "km/s"), fontsize=10)
+    figure.legend(loc="outside upper left", ncols=3, frameon=False)
+    return figure
+
+
+def _draw_interfaces(section: Any, tree: xr.DataTree) -> tuple[float, float]:
+    """Draw the interfaces, and return the depths of the section's bottom and top."""
+    edges = _edges(tree)
+    if "interfaces" not in tree.children:
+        width = 0.6 if edges.size < 50 else 0.1
+        section.hlines(edges[1:-1], 0, 1, GREY, lw=width, transform=section.get_yaxis_transform())
+        return edges[-1], edges[0]
+    x, z = (shown(tree, tree["interfaces"][name].values, "km") for name in ("x", "z"))
+    for low, middle, high in z.swapaxes(0, 1):
+        section.fill_between(x, low, high, color="black", alpha=0.25, lw=0, zorder=3)
+        section.plot(x, middle, color="black", lw=0.9, zorder=3)
+    return max(edges[-1], z.max()), min(edges[0], z.min())
+
+
+def _edges(tree: xr.DataTree) -> Array:
+    return shown(tree, layer_depths(tree), "km")

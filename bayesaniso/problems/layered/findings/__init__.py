@@ -1,0 +1,33 @@
+"""The layered problem's verdict, and its part of the report."""
+
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bayesaniso.problems.layered.figures import figures
+from bayesaniso.problems.layered.findings.anisotropy import ellipse_finding, rock_findings
+from bayesaniso.problems.layered.findings.interfaces import interface_findings
+from bayesaniso.problems.layered.findings.lateral import lateral_findings
+from bayesaniso.problems.layered.rocks import layer_depths, medium_of, modes_of
+from bayesaniso.report.contract import Report
+from bayesaniso.report.picks import pick_groups
+from bayesaniso.report.reading import axis_label, shown, table_of
+from bayesaniso.report.verdict import Finding, patterns
+
+
+def findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
+    advice = "Try thinner layers, a lateral_order, or a delay or statics under [noise]."
+    groups = pick_groups(tree)
+    if len(modes_of(tree)) > 1:
+        groups["mode"] = table_of(tree)["mode"].to_numpy()
+    rock = [ellipse_finding(tree, table)] if medium_of(tree).judged_by_ratio else rock_findings(tree, table)
+    return [*rock, *interface_findings(tree, table), *lateral_findings(tree, table), patterns(tree, groups, advice)]
+
+
+def _places(tree: xr.DataTree) -> tuple[tuple[str, ...], dict[str, Any]]:
+    edges = {axis_label(tree, edge, "km"): shown(tree, tree["layers"][edge].values, "km") for edge in ("top", "base")}
+    return ("layer",), {"layer": tree["layers"]["layer"].values} | edges
+
+
+REPORT = Report("Layered traveltime tomography", findings, figures, places=_places, layer_depths=layer_depths)

@@ -1,0 +1,181 @@
+"""What the verdict says of the layers' anisotropy."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesaniso.elasticity.ellipses import fine_layering_possible
+from bayesaniso.elasticity.tensors import direction
+from bayesaniso.problems.layered.rocks import (
+    ALIKE,
+    crossed_layers,
+    has_cusps,
+    modes_of,
+    normals_between,
+    phase_velocity,
+    rocks_of,
+    wavefront,
+)
+from bayesaniso.report.axes import cone, mean_axis
+from bayesaniso.report.reading import Array, draws_of
+from bayesaniso.report.significance import SURE, WEAK, chance_of_no_contrast, chance_of_zero
+from bayesaniso.report.summary import estimate
+from bayesaniso.report.verdict import Finding
+from bayesaniso.report.wording import MOST_LISTED, each, layers_named, runs
+
+_UNDETERMINED = 35.0  # degrees: the half-angle of the cone that holds 90 % of the axes
+
+
+def ellipse_finding(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
+    """Whether upright elliptical layers are anisotropic."""
+    question, rows = "Is anisotropy needed?", table[table["variable"] == "ratio"]
+    free = (rows["sd"] > 0).to_numpy()
+    if not free.any():
+        return Finding(question, "This model does not ask. Fit elliptical layers with a free ratio to find out.")
+    chance = chance_of_zero(np.log(draws_of(tree, "ratio")[:, free]))
+    if chance > 0.05:
+        if not (rows["shrinkage"] > 0.5).any():
+            return Finding(question, "These rays cannot tell: their angles span too little.", "caution")
+        if (gap := abs(rows["mean"] - 1) / rows["sd"]).max() > 2.6:
+            answer = f"Not clearly. {gap.idxmax()} = {estimate(rows.loc[gap.idxmax()])} stands out most, "
+            return Finding(question, answer + f"but among {free.sum()} layers that could be chance.")
+        best = rows["sd"].where(free).idxmin()
+        low, high = rows.loc[best, ["q05", "q95"]]
+        answer = f"No. Isotropic layers fit as well. Where best known, {best} is {low:.3f} to {high:.3f}."
+        return Finding(question, answer)
+    sides = {"above": rows["q05"] > 1, "below": rows["q95"] < 1}
+    layers = tree["posterior"]["layer"].values
+    where = "; ".join(
+        f"{side} 1 in layer {runs(layers[found].tolist())} (from {rows['q50'][found].min():.3f} to "
+        f"{rows['q50'][found].max():.3f})"
+        for side, found in sides.items()
+        if found.any()
+    )
+    answer = "Perhaps: the evidence is weak."
+    if chance < 0.001:
+        answer = "Yes: isotropic layers lie far outside the posterior."
+    answer += f" With 95 % probability each, Vh/Vv is {where}." if where else ""
+    return Finding(question, f"{answer} Finer layering or lateral change can pass for anisotropy.")
+
+
+def rock_findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
+    """Whether the layers are anisotropic, about which axes, why they might be, and whether SV has cusps."""
+    rocks = rocks_of(tree)
+    varies = np.any([np.ptp(rocks[name], axis=0) > 1e-9 for name in ("epsilon", "delta", "gamma")], axis=0)
+    tests = {k: _departure(tree, rocks, k) for k in crossed_layers(tree) if varies[k]}
+    anisotropic = [k for k, (chance, _) in tests.items() if chance < SURE]
+    found = [_rock_anisotropy(tests), *_axes(tree, table, rocks)]
+    if "cij" in tree["posterior"] and anisotropic:
+        found.append(_fine_layering(tree, anisotropic))
+    if "cij" in tree["posterior"] and "SV" in modes_of(tree):
+        found.append(_cusps(tree, rocks))
+    if "vp0" in tree["posterior"] and modes_of(tree) == ["P"] and table.loc[table["variable"] == "vs0", "sd"].any():
+        answer = (
+            "P waves hardly feel vs0. It is marginalised, and its value hangs on the model being exact. "
+            "It also enters c13, c44, c55, c12 and c66. SV picks would measure it."
+        )
+        found.append(Finding("And vs0?", answer))
+    return found
+
+
+def _departure(tree: xr.DataTree, rocks: dict[str, Array], layer: int) -> tuple[float, Array]:
+    """The tail area at isotropy, and the draws of how much the velocity changes with direction.
+
+    It is judged by velocities, since rival axes give epsilon and delta opposite signs; and by eta, which reflections
+    resolve when nothing else is.
+    """
+    seen = normals_between(tree, *(float(tree["layers"][f"{end}_angle"][layer]) for end in ("least", "greatest")))
+    eta = (rocks["epsilon"] - rocks["delta"])[:, [layer]] / (1 + 2 * rocks["delta"][:, [layer]])
+    chances, sizes = [chance_of_zero(eta) if eta.std() > 1e-12 else 1.0], []
+    for mode in modes_of(tree):
+        speeds = np.log(phase_velocity(rocks, layer, seen, mode))
+        contrast = speeds - speeds.mean(1, keepdims=True)
+        chances.append(chance_of_no_contrast(contrast) if abs(contrast).max() > 1e-9 else 1.0)
+        sizes.append(np.ptp(np.log(wavefront(rocks, layer, mode, 49)[0]), axis=1))
+    return min(chances), np.max(sizes, axis=0)
+
+
+def _rock_anisotropy(tests: dict[int, tuple[float, Array]]) -> Finding:
+    question = "Is anisotropy needed?"
+    if not tests:
+        return Finding(question, "This model does not ask: it fixes the anisotropy of every layer that rays cross.")
+    bounds = {k: np.quantile(size, 0.95) for k, (_, size) in tests.items()}
+    sure = [k for k, (chance, _) in tests.items() if chance < SURE]
+    weak = [k for k, (chance, _) in tests.items() if SURE <= chance < WEAK]
+    alike = [k for k, (chance, _) in tests.items() if chance >= WEAK and bounds[k] < ALIKE]
+    unknown = [k for k in tests if k not in (*sure, *weak, *alike)]
+    sizes = ", ".join(f"{100 * np.median(tests[k][1]):.2g} %" for k in sure[:MOST_LISTED])
+    sizes += " and so on" * (len(sure) > MOST_LISTED)
+    bound = f"{100 * max((bounds[k] for k in alike), default=0):.2g} %"
+    no = "Not" if sure or weak else "No, not"
+    verdicts = {
+        f"Yes, in {{}}, where velocity varies with direction by {sizes}.": sure,
+        "Perhaps in {}: the evidence is weak.": weak,
+        f"{no} in {{}}, where velocity varies with direction by under {bound}.": alike,
+        "These rays cannot tell in {}.": unknown,
+    }
+    sentences = [text.format(layers_named(layers)) for text, layers in verdicts.items() if layers]
+    if sure or weak:
+        sentences.append("Finer layering, or lateral change that the model lacks, can pass for anisotropy.")
+    return Finding(question, " ".join(sentences), "caution" if unknown else "neutral")
+
+
+def _axes(tree: xr.DataTree, table: pd.DataFrame, rocks: dict[str, Array]) -> list[Finding]:
+    parts, lost = [], []
+    for k in crossed_layers(tree):
+        if np.ptp(rocks["tilt"][:, k]) + np.ptp(rocks["azimuth"][:, k]) < 1e-9:
+            continue
+        turns = 180 / tree["posterior"]["tilt"].attrs.get("period", 180)  # an ellipse repeats every 90 degrees
+        axes = direction(np.radians(turns * rocks["tilt"][:, k]), np.radians(rocks["azimuth"][:, k]))
+        if (spread := cone(axes)) > _UNDETERMINED:
+            lost.append(k)
+        elif np.degrees(np.arccos(min(mean_axis(axes)[2], 1))) < spread:
+            parts.append(f"layer {k + 1}, vertical within {spread / turns:.2g}°")
+        else:
+            angles = [
+                f"{name} {estimate(table.loc[f'{name}[{k + 1}]'])}"
+                for name in ("tilt", "azimuth")
+                if name in tree["posterior"]
+            ]
+            parts.append(f"layer {k + 1}, {' and '.join(angles)}")
+    answer = f"In {each(parts)}. " * bool(parts)
+    if lost:
+        answer += f"Undetermined in {layers_named(lost)}: the rock is too nearly isotropic, or the directions too few."
+    return [Finding("Where are the symmetry axes?", answer.strip(), "caution" if lost else "good")] if answer else []
+
+
+def _fine_layering(tree: xr.DataTree, layers: list[int]) -> Finding:
+    names = ["c11", "c13", "c33", "c44"] + ["c66"] * ("SH" in modes_of(tree))
+    passes = fine_layering_possible(*(tree["posterior"]["cij"].sel(component=name) for name in names))
+    chances = passes.mean(("chain", "draw")).values  # type: ignore[arg-type, attr-defined]
+    answer = (
+        "The probability that a layer meets the inequalities that a fine stack of isotropic beds must: "
+        f"{each([f'layer {k + 1}, {chances[k]:.0%}' for k in layers])}. Meeting them does not prove such a stack; "
+        "failing them points to another cause, such as cracks or aligned minerals."
+    )
+    if "c66" not in names:
+        answer += " Without SH picks, c66 is not tested."
+    return Finding("Could fine layering explain it?", answer)
+
+
+def _cusps(tree: xr.DataTree, rocks: dict[str, Array]) -> Finding:
+    question = "Does SV have cusps?"
+    few = {name: values[:: 1 + len(values) // 201] for name, values in rocks.items()}
+    if not tree["rays"].attrs["traces_cusps"]:
+        further = few | {"epsilon": few["delta"] + 1.1 * (few["epsilon"] - few["delta"])}
+        if near := [k for k in crossed_layers(tree) if has_cusps(further, k).mean() > 0.05]:
+            answer = (
+                f"It may, in {layers_named(near)}. Cusps are traced only in flat VTI layers; here an earth with one "
+                "gets no mass, and the posterior is close to that limit. Do not trust it there: fit again without the "
+                "SV picks."
+            )
+            return Finding(question, answer, "bad")
+        answer = "No. This model excludes them, and the posterior stays well clear of that limit."
+        return Finding(question, answer, "good")
+    chances = {k: chance for k in crossed_layers(tree) if (chance := has_cusps(few, k).mean()) >= 0.01}
+    if not chances:
+        return Finding(question, "No. Had it any, the earliest arrival would be taken.", "good")
+    where = each([f"layer {k + 1}, {chance:.0%}" for k, chance in chances.items()])
+    answer = f"Yes, with these probabilities: {where}. "
+    answer += "The earliest arrival is taken. It can be weak: check that it was picked."
+    return Finding(question, answer, "caution")

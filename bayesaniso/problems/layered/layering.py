@@ -1,0 +1,98 @@
+"""Where the interfaces of a layered earth lie."""
+
+import math
+from typing import Annotated, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from bayesaniso.errors import InputError
+from bayesaniso.spec.base import Spec
+from bayesaniso.spec.picks import round_up
+from bayesaniso.spec.sections import Count, Number, Positive, Section
+
+_MAX_LAYERS = 2_000
+_MOST_DEFAULT_LAYERS = 30
+
+
+class Interface(Section):
+    shape: Literal["flat", "plane", "spline"] = "flat"
+    depth: Number
+    depth_sigma: Annotated[Number, Field(ge=0)] = 0.0
+    dip: Annotated[Number, Field(ge=-80, le=80)] | None = None
+    dip_sigma: Annotated[Number, Field(ge=0, le=45)] | None = None
+    nodes: Annotated[Count, Field(ge=3, le=500)] | None = None
+    span: Annotated[list[Number], Field(min_length=2, max_length=2)] | None = None
+
+
+class Layering(Section):
+    interfaces: list[Number | Interface] | None = None
+    top: Number | None = None
+    base: Number | None = None
+    thickness: Positive | None = None
+
+
+def interfaces_of(spec: Spec) -> tuple[Layering, NDArray[np.float64]]:
+    """The layering in the model file's terms, from the sensors if it gives none, and its depths at x = 0 in km."""
+    layering = Layering(**{key: getattr(spec.file.earth, key) for key in Layering.model_fields})
+    if given := layering.model_dump(exclude_none=True):
+        size = 1.0 if given == {"interfaces": []} else spec.size_of("km", f"earth.{next(iter(given))}")
+    else:
+        layering, size = _from_sensors(spec), 1 / spec.shown(1.0, "km")
+    if layering.interfaces is None:
+        return layering, _evenly_spaced(spec, layering) * size
+    if len(given) > 1:
+        raise spec.error("the layers are given twice", "Keep either it, or top, base and thickness", "earth.interfaces")
+    _check_count(spec, len(layering.interfaces) + 1, "earth.interfaces")
+    depths = [entry.depth if isinstance(entry, Interface) else entry for entry in layering.interfaces]
+    if depths == layering.interfaces and np.any(np.diff(depths) <= 0):  # tables are checked across the survey
+        remedy = "List them from the top, as depths that are positive down"
+        raise spec.error("the interfaces do not deepen one after another", remedy, "earth.interfaces")
+    return layering, np.array(depths, float) * size
+
+
+def _evenly_spaced(spec: Spec, layering: Layering) -> NDArray[np.float64]:
+    top, base, thickness = layering.top, layering.base, layering.thickness
+    if top is None or base is None or thickness is None:
+        missing = next(key for key in ("top", "base", "thickness") if getattr(layering, key) is None)
+        raise spec.error("this key is missing", "Give top, base and thickness together", f"earth.{missing}")
+    if base <= top:
+        raise spec.error("base is not below top", "Depths in a model file are positive down", "earth.base")
+    count = (base - top) / thickness
+    _check_count(spec, count, "earth.thickness")
+    if abs(count - round(count)) > 1e-6 * count:
+        remedy = f"Make it a whole number, for example with base = {top + math.ceil(count) * thickness:.10g}"
+        raise spec.error(f"(base - top) / thickness is {count:.4g} layers", remedy, "earth.thickness")
+    return top + thickness * np.arange(1, round(count))
+
+
+def _check_count(spec: Spec, layers: float, key: str) -> None:
+    if layers > _MAX_LAYERS:
+        raise spec.error(f"{layers:,.0f} layers exceed the limit of {_MAX_LAYERS:,}", "Use thicker layers", key)
+
+
+def _from_sensors(spec: Spec) -> Layering:
+    """Even layers across the depths that the wells' sensors span, at least two sensor spacings thick."""
+    if spec.frame["reflector"].any():
+        remedy = "Write a model file that lists them as `interfaces` under [earth]"
+        raise InputError("the depths of the reflectors are not known", remedy, spec.table.name, "column reflector")
+    wells = [spec.shown(_well(spec, side), "km") for side in ("source", "receiver")]
+    if not (wells := [depths for depths in wells if depths.size >= 3]):
+        spec.notes.append("No layers are given and no sensors span a well, so the earth is one uniform layer.")
+        return Layering(interfaces=[])
+    top, base = min(depths[0] for depths in wells), max(depths[-1] for depths in wells)
+    spacing = min(np.median(np.diff(depths)) for depths in wells)
+    thickness = round_up(max(2 * spacing, (base - top) / _MOST_DEFAULT_LAYERS))
+    first, last = math.floor(top / thickness + 1e-6), math.ceil(base / thickness - 1e-6)
+    spec.notes.append(
+        f"No layers are given, so they are {thickness:g} {spec.units['length']} thick across the sensors."
+    )
+    return Layering(top=float(f"{first * thickness:.12g}"), base=float(f"{last * thickness:.12g}"), thickness=thickness)
+
+
+def _well(spec: Spec, side: str) -> NDArray[np.float64]:
+    """The distinct depths (km) of sources or receivers, or none if they only follow the ground's relief."""
+    depths = np.unique(spec.frame[f"{side}_z"].round(9))
+    across = max(np.ptp(spec.frame[column]) for column in spec.frame.filter(regex=f"^{side}_[xy]$"))
+    return depths if np.ptp(depths) > 0.2 * across else depths[:0]

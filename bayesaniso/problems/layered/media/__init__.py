@@ -1,0 +1,17 @@
+"""What a layer can be made of: one medium a module, under the contract of `base.Medium`."""
+
+from collections.abc import Collection, Iterable
+
+from bayesaniso.problems.layered.media.base import Medium
+from bayesaniso.problems.layered.media.elliptical import Elliptical
+from bayesaniso.problems.layered.media.isotropic import Isotropic
+from bayesaniso.problems.layered.media.ti import TTI, VTI
+from bayesaniso.problems.layered.media.tilted_elliptical import TiltedElliptical
+
+# Each can stand for those before it.
+MEDIA: dict[str, Medium] = {m.name: m for m in (Isotropic(), Elliptical(), TiltedElliptical(), VTI(), TTI())}
+
+
+def richest(names: str | Iterable[str], modes: Collection[str]) -> Medium:
+    """The medium that describes a whole stack of the named ones, as far as waves of these modes see it."""
+    return MEDIA[names if isinstance(names, str) else max(names, key=list(MEDIA).index)].seen_by(modes)

@@ -1,0 +1,144 @@
+"""The contract of a medium, and the priors that media share. Only `build` may import PyMC."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from bayesaniso.errors import InputError
+from bayesaniso.parameters import priors
+from bayesaniso.parameters.priors import CORRELATED, Distribution
+from bayesaniso.parameters.quantity import Quantity
+
+if TYPE_CHECKING:
+    from bayesaniso.problems.layered.spec import LayeredSpec
+
+Earth = Mapping[str, Any]  # by the posterior's names, tensors or arrays whose last axis is the layer
+
+MANY_LAYERS = 12  # more than this share a correlated prior
+VELOCITY_SIGMA, RATIO_SIGMA = 0.7, 0.2  # of the logarithms, in the default priors
+TILT = Quantity("tilt of the axis, positive where x grows with depth", "degrees", "layer", uniform=True, signed=True)
+
+
+class Rock(NamedTuple):
+    """Any medium as a TI rock, in km/s and degrees. An ellipse stands as a P wave's, with no `vs0`."""
+
+    vp0: Any
+    vs0: Any
+    epsilon: Any
+    delta: Any
+    gamma: Any
+    tilt: Any
+    azimuth: Any
+
+
+class Medium(ABC):
+    """A kind of layer. The richest in a stack describes them all, and holds at zero what the poorer ones lack.
+
+    Attributes:
+        isotropic, elliptical, upright: Whether its wavefront is a sphere; an ellipse; symmetric about the vertical.
+        turns_in_azimuth: Whether its axis may leave the plane of x and z.
+        judged_by_ratio: Whether a `ratio`, if it has one, says all there is to say of its anisotropy.
+        speeds, shapes: What the report draws against depth, with each one's legend. The first speed is along the axis.
+    """
+
+    name: ClassVar[str]
+    isotropic = elliptical = turns_in_azimuth = judged_by_ratio = False
+    upright = True
+    speeds: ClassVar[Mapping[str, str]]
+    shapes: ClassVar[Mapping[str, str | None]] = {}
+    shape_label = ""
+
+    @abstractmethod
+    def declare(self, spec: "LayeredSpec", typical: float) -> None:
+        """Declare its parameters and derived quantities. `typical` is the apparent velocity, in the user's unit."""
+
+    @abstractmethod
+    def build(self, spec: "LayeredSpec") -> dict[str, Any]:
+        """Add them to the current PyMC model, and return those that `rock` and `ellipse` need."""
+
+    def ellipse(self, earth: Earth) -> tuple[Any, Any]:
+        """If it is `elliptical`, the velocities along and across the axis."""
+        raise NotImplementedError
+
+    def by_ellipse(self, along: Any, across: Any) -> dict[str, Any] | None:
+        """Derivatives by those two as derivatives by its own quantities, if that is simple."""
+        return None
+
+    def rock(self, earth: Earth) -> Rock:
+        """What the TI kernels and the report take."""
+        along, across = self.ellipse(earth)
+        epsilon = ((across / along) ** 2 - 1) / 2
+        return Rock(along, 0.0, epsilon, epsilon, 0.0, 0.0, 0.0)
+
+    def seen_by(self, modes: Collection[str]) -> "Medium":
+        """A simpler medium, where waves of these modes feel only a part of this one."""
+        return self
+
+    def check_modes(self, spec: "LayeredSpec") -> None:
+        """Refuse picks of modes that it cannot carry."""
+        if len(modes := spec.frame["mode"].unique()) > 1:
+            cause = f"the picks mix the modes {', '.join(modes)}, but {self.name} layers carry one"
+            remedy = 'Fit each by itself with --by mode, or all together with medium = "vti"'
+            raise InputError(cause, remedy, spec.table.name, "column mode")
+
+    def check_priors(self, spec: "LayeredSpec") -> None:
+        """Refuse priors that the picks contradict."""
+        for name in spec.priors:
+            if spec.quantities[name].units == "km/s":
+                spec.check_reach(name, spec.picks.apparent_velocity)
+
+    def truth_defaults(self, spec: "LayeredSpec") -> dict[str, Any]:
+        """Values for what `[truth]` may leave out."""
+        return {}
+
+
+def profile(spec: "LayeredSpec", name: str, named: str | None = None) -> Any:
+    """Add a declared property of the layers to the current PyMC model."""
+    from bayesaniso.parameters.variables import parameter
+
+    edges = spec.layer_depths
+    return parameter(spec, name, positions=(edges[:-1] + edges[1:]) / 2, named=named)
+
+
+def declare_profile(
+    spec: "LayeredSpec", name: str, quantity: Quantity, median: float, sigma: float, spread: float
+) -> None:
+    """A positive property of each layer; `spread` is a guess at how its logarithm varies among many layers."""
+    if len(spec.media) > MANY_LAYERS and not (name == "ratio" and spec.having("isotropic").any()):
+        spec.declare(name, quantity, Distribution(CORRELATED, {"median": priors.rounded(median), "sigma": sigma}))
+    else:
+        spec.declare(name, quantity, priors.log_normal(median, sigma))
+    if priors.is_correlated(spec.priors[name]):
+        hyper = Quantity(f"spread of log {name} among layers", above=0, nuisance=True, scale=True)
+        spec.declare(f"{name}_spread", hyper, priors.log_normal(spread, 0.7))
+        edges = spec.layer_depths
+        length = spec.shown(np.sqrt(np.median(np.diff(edges)) * np.ptp(edges)), "km")
+        hyper = replace(hyper, meaning=f"correlation length of {name}", units="km")
+        spec.declare(f"{name}_length", hyper, priors.log_normal(length, 1.0))
+
+
+def hold(spec: "LayeredSpec", name: str, layers: np.ndarray, value: float, *, checked: bool = True) -> None:
+    """Fix a parameter in the layers whose medium lacks it. If `checked`, a list may not say otherwise."""
+    if name not in spec.priors or not layers.any():
+        return
+    if priors.is_correlated(spec.priors[name]):
+        raise spec.error(f"{CORRELATED} cannot skip a layer", "Use another distribution", f"priors.{name}")
+    entries, is_default = spec.elements(name), spec.priors[name] == spec.defaults[name]
+    for layer in np.flatnonzero(layers):
+        if checked and isinstance(spec.file.priors.get(name), list) and entries[layer] != value:
+            cause = f"layer {layer + 1} is {spec.media[layer].name}, so its {name} is {value:g}"
+            raise spec.error(cause, f"List {value:g} in its place, or change its medium", f"priors.{name}")
+    default = spec.defaults[name]
+    if is_default:
+        default = entries
+    elif not isinstance(default, list):
+        default = [default] * layers.size
+    for table, listed in ((spec.priors, entries), (spec.defaults, default)):
+        table[name] = [value if held else entry for entry, held in zip(listed, layers, strict=True)]
+
+
+def uniform(reach: float) -> Distribution:
+    return Distribution("Uniform", {"lower": -float(reach), "upper": float(reach)})

@@ -1,0 +1,239 @@
+"""The layered problem: traveltimes through a stack of layers."""
+
+from collections import Counter
+from copy import copy
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field, StrictBool
+
+from bayesaniso.errors import InputError
+from bayesaniso.parameters import priors
+from bayesaniso.parameters.priors import Distribution
+from bayesaniso.parameters.quantity import Quantity
+from bayesaniso.problems.layered.interfaces import declare_interfaces, faces_of, sensor_range
+from bayesaniso.problems.layered.lateral import declare_lateral, lateral_names
+from bayesaniso.problems.layered.layering import Layering, interfaces_of
+from bayesaniso.problems.layered.media import MEDIA, Medium, richest
+from bayesaniso.problems.layered.tracers import TRACERS, Tracer
+from bayesaniso.spec.base import Spec, row_error
+from bayesaniso.spec.picks import Picks, check_picks, pick_facts
+from bayesaniso.spec.sections import Data, ModelFile, NoiseKeys, one_of
+
+MediumName = Annotated[str, one_of(MEDIA)]
+
+
+class PickData(Data):
+    arrival: Literal["first", "direct"] = "first"
+
+
+class Earth(Layering):
+    medium: MediumName | list[MediumName] = "elliptical"
+    lateral_order: Annotated[int, Field(strict=True, ge=0, le=4)] = 0
+
+
+class PickNoise(NoiseKeys):
+    delay: StrictBool = False
+    statics: list[Literal["source", "receiver"]] = []  # noqa: RUF012
+
+
+class LayeredFile(ModelFile):
+    data: PickData = PickData()
+    earth: Earth = Earth()
+    noise: PickNoise = PickNoise()
+
+
+class LayeredSpec(Spec):
+    problem = "layered"
+    File = LayeredFile
+    measured: ClassVar = {"picks": "time"}
+
+    def _resolve(self) -> None:
+        self.layering, self.faces = faces_of(self, *interfaces_of(self))
+        self.interfaces = np.array([face.depth_at(sensor_range(self).mean()) for face in self.faces])  # as stated
+        self.media, self.modes = self._media(), set(self.frame["mode"])
+        self.medium = richest([medium.name for medium in self.media], self.modes)
+        self.picks = Picks(self.frame, self._turning_depths())
+        self.centre = np.array([self.picks[f"receiver_{axis}"].mean() for axis in "xy"])  # of the lateral factor
+        self._check_geometry()
+        self.medium.check_modes(self)
+        self.tracer.check()
+        self.coords["layer"] = np.arange(1, self.interfaces.size + 2)
+        self.starts = self.tracer.starts or (8 if self.interfaces.size < 50 else 2)
+        if free_axes := self.free_axes.sum():  # each has a false optimum, at right angles to the true one
+            self.starts = min(12 + 8 * free_axes, 60)
+        self._declare_media()
+        declare_lateral(self)
+        declare_interfaces(self, self.faces)
+        self.curved = self.tracer.bends or "depth" in self.quantities
+        self.noise.declare(self, "sigma_time" in self.frame, 0.005 * np.median(self.picks.time), "s")
+        self._declare_shifts()
+
+    @property
+    def tracer(self) -> Tracer:
+        """The simplest that can trace this earth."""
+        return next(tracer for kind in TRACERS if (tracer := kind(self)).suits())
+
+    def having(self, trait: str) -> np.ndarray:
+        """Which layers' media have a trait of `Medium`, such as `upright`."""
+        return np.array([getattr(medium, trait) for medium in self.media])
+
+    @property
+    def free_axes(self) -> np.ndarray:
+        """Which layers have an axis that may point anywhere."""
+        return ~self.having("upright") & ~self.having("elliptical")
+
+    @property
+    def shapes(self) -> set[str]:
+        """Of the interfaces that are not flat."""
+        return {face.shape for face in self.faces} - {"flat"}
+
+    @property
+    def is_one_dimensional(self) -> bool:
+        """Whether the earth is the same in every place and azimuth."""
+        return not (self.shapes or self.file.earth.lateral_order) and bool(self.having("upright").all())
+
+    @property
+    def has_y(self) -> bool:
+        return "source_y" in self.frame or "receiver_y" in self.frame
+
+    @property
+    def has_azimuth(self) -> bool:
+        """Whether a tilted axis is free to leave the plane of x and z."""
+        return self.has_y and self.medium.turns_in_azimuth and not (self.shapes or self.having("upright").all())
+
+    def directions(self) -> np.ndarray:
+        return self.picks.directions
+
+    def of_rows(self, rows: np.ndarray) -> "LayeredSpec":
+        """This very model, down to its centre, with only some of its picks."""
+        part = copy(self)
+        part.table = replace(self.table, frame=self.frame.iloc[rows])
+        part.picks = Picks(part.frame, self.picks.turn[rows])
+        return part
+
+    def positions(self, side: str) -> np.ndarray:
+        """Each pick's `source` or `receiver` (km), with x and y measured from the centre."""
+        return np.column_stack([self.picks[f"{side}_{axis}"] for axis in "xyz"]) - np.append(self.centre, 0)
+
+    def apparent_velocity(self, *modes: str) -> np.ndarray:
+        rows = self.frame["mode"].isin(modes).to_numpy()
+        return Picks(self.frame[rows], self.picks.turn[rows]).apparent_velocity
+
+    @property
+    def layer_depths(self) -> np.ndarray:
+        """The edges of the layers (km), the outer ones closed where the sensors end."""
+        depths = np.concatenate([self.picks["source_z"], self.picks["receiver_z"], self.interfaces])
+        top, base = depths.min(), depths.max()
+        least = 0.5 * np.median(np.diff(self.interfaces)) if self.interfaces.size > 1 else 0.1 * (base - top)
+        least = least or 0.1 * self.picks.offset.max()
+        if self.interfaces.size == 0:
+            return np.array([top, max(base, top + least)])
+        top, base = min(top, self.interfaces[0] - least), max(base, self.interfaces[-1] + least)
+        return np.array([top, *self.interfaces, base])
+
+    def _media(self) -> list[Medium]:
+        medium, layers = self.file.earth.medium, len(self.faces) + 1
+        if isinstance(medium, list) and len(medium) != layers:
+            cause = f"it lists {len(medium)} media for {layers} layers"
+            raise self.error(cause, "List one a layer: one more than there are interfaces", "earth.medium")
+        return [MEDIA[name] for name in (medium if isinstance(medium, list) else [medium] * layers)]
+
+    def _declare_media(self) -> None:
+        self.medium.declare(self, self.shown(np.median(self.picks.apparent_velocity), "km/s"))
+        for name, prior in self.priors.items():
+            if priors.is_correlated(prior) and f"{name}_spread" not in self.priors:
+                cause = f"{priors.CORRELATED} does not suit this parameter"
+                raise self.error(cause, "Use another distribution", f"priors.{name}")
+
+    def _turning_depths(self) -> np.ndarray:
+        reflector = self.frame["reflector"].to_numpy()
+        if (beyond := reflector > self.interfaces.size).any():
+            cause = f"reflector is {reflector[beyond][0]}, but the model has {self.interfaces.size} interfaces"
+            raise row_error(self, beyond, cause, "List the interfaces under [earth]; reflectors count them from 1")
+        midpoint = self.frame[["source_x", "receiver_x"]].mean(axis=1)
+        turn = self.frame["receiver_z"].to_numpy(float, copy=True)
+        for k in np.unique(reflector[reflector > 0]):
+            turn[reflector == k] = self.faces[k - 1].depth_at(midpoint[reflector == k])
+        return turn
+
+    def _check_geometry(self) -> None:
+        numbers = self.frame["reflector"].to_numpy()
+        for side in ("receiver", "source"):
+            x, z = self.picks[f"{side}_x"], self.picks[f"{side}_z"]
+            deepest = np.full(len(self.frame), np.inf)
+            for k in np.unique(numbers[numbers > 0]):
+                face, rows = self.faces[k - 1], numbers == k
+                deepest[rows] = face.depth_at(x[rows]) + face.leeway(x[rows])
+            if (below := z > deepest + 1e-9).any():
+                reflector, sensor = (self.span(depths[below][:1], "km") for depths in (deepest, z))
+                cause = f"the reflector, at {reflector}, lies above its {side} at {sensor}"
+                remedy = "Check the reflector's number (from 1 at the top), and that z is depth"
+                raise row_error(self, below, cause, remedy)
+        if self.picks.apparent_velocity.size == 0:
+            raise InputError("every source lies on its receiver", "Check the coordinates", self.table.name)
+
+    def _declare_shifts(self) -> None:
+        time = self.shown(np.median(self.picks.time), "s")
+        shift = Quantity("delay common to all picks", "s", nuisance=True)
+        if self.file.noise.delay or self.given("delay"):
+            self.declare("delay", shift, Distribution("Normal", {"mu": 0.0, "sigma": priors.rounded(0.1 * time)}))
+        for side in dict.fromkeys(self.file.noise.statics):
+            self.coords[side] = np.arange(1, self.picks.stations(side)[1] + 1)
+            name, static = f"{side}_static", replace(shift, meaning=f"static shift of each {side}", dim=side)
+            if self.given(name):
+                self.declare(name, static, 0.0)
+                continue
+            self.derive(name, static)
+            spread = replace(shift, meaning=f"spread of the {side} statics", above=0, scale=True)
+            self.declare(f"{name}_spread", spread, priors.log_normal(0.005 * time, 1.0))
+
+    def _check_data(self) -> None:
+        check_picks(self, self.picks)
+        self.medium.check_priors(self)
+        if "depth" not in self.quantities and (unseen := self._inner_layers_uncrossed()):
+            self.warnings.append(
+                f"No direct or reflected ray crosses layer{'s' * (len(unseen) > 1)} {priors.describe(unseen)}. "
+                "They are kept; unless a head wave reaches them, their values come from the prior."
+            )
+
+    def _inner_layers_uncrossed(self) -> list[int]:
+        depths = np.stack([self.picks["source_z"], self.picks["receiver_z"], self.picks.turn])
+        tops, bases = np.sort(depths.min(0)), np.sort(depths.max(0))
+        begun = np.searchsorted(tops, self.interfaces[1:] - 1e-9)
+        ended = np.searchsorted(bases, self.interfaces[:-1] + 1e-9, side="right")
+        return (np.flatnonzero(begun <= ended) + 2).tolist()
+
+    def _facts(self) -> dict[str, str]:
+        layers = ", ".join(f"{count} {medium.name}" for medium, count in Counter(self.media).items())
+        if self.interfaces.size:
+            layers += f", with interfaces at {self.span(self.interfaces, 'km')}"
+        reflected = int((self.frame["reflector"] > 0).sum())
+        arrivals = f"{len(self.frame) - reflected:,} {self.file.data.arrival}, {reflected:,} reflected"
+        facts = pick_facts(self, self.picks) | {"arrivals": arrivals, "layers": layers}
+        if "depth" in self.quantities:
+            facts["interfaces"] = ", ".join(f.shape + f" of {f.x.size} nodes" * bool(f.x.size) for f in self.faces)
+        if order := self.file.earth.lateral_order:
+            x, y = (self.span([value], "km") for value in self.centre.round(9))
+            facts["lateral factor"] = f"of order {order}, equal to 1 at x = {x}" + f", y = {y}" * self.has_y
+        if len(self.modes) > 1:
+            facts["modes"] = self.mode_counts()
+        return facts
+
+    def _truth_defaults(self) -> dict[str, Any]:
+        stated = {"depth": [self.shown(face.depth, "km") for face in self.faces], "dip": [f.dip for f in self.faces]}
+        interfaces = {name: values for name, values in stated.items() if name in self.priors}
+        lateral = dict.fromkeys(lateral_names(self), 0.0)
+        return super()._truth_defaults() | lateral | self.medium.truth_defaults(self) | interfaces
+
+    def to_document(self) -> dict[str, Any]:
+        document = super().to_document()
+        document["earth"] |= self.layering.model_dump(exclude_none=True)
+        for name in ("depth", "dip"):  # the interfaces' own keys state these, and a prior would override them
+            if not self.given(name):
+                document["priors"].pop(name, None)
+        return document
+
+
+SPEC = LayeredSpec

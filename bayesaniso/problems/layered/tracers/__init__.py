@@ -1,0 +1,9 @@
+"""From an earth to traveltimes: one tracer a module, under the contract of `base.Tracer`."""
+
+from bayesaniso.problems.layered.tracers.base import Tracer
+from bayesaniso.problems.layered.tracers.flat import Flat
+from bayesaniso.problems.layered.tracers.section import Section
+from bayesaniso.problems.layered.tracers.volume import Volume
+from bayesaniso.problems.layered.tracers.vti import FlatVTI
+
+TRACERS: list[type[Tracer]] = [Flat, FlatVTI, Section, Volume]  # the first that suits an earth traces it

@@ -1,0 +1,51 @@
+"""Flat layers of upright ellipses."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bayesaniso.problems.layered.media.base import Earth
+from bayesaniso.problems.layered.tracers.base import Tracer
+from bayesaniso.spec.picks import Array
+
+
+class Flat(Tracer):
+    name, bends = "flat", False
+
+    def suits(self) -> bool:
+        return self.spec.is_one_dimensional and self.spec.medium.elliptical
+
+    def apply(self, earth: Earth, data: Callable[..., Any]) -> Any:
+        from pytensor import shared
+
+        from bayesaniso.ops import FlatTraveltimes
+
+        picks, (vv, vh) = self.spec.picks, self.spec.medium.ellipse(earth)
+        columns = {"offset": picks.offset} | {name: picks[name] for name in ("source_z", "receiver_z")}
+        geometry = [data(name, c, dims="row") for name, c in (columns | {"reflector": self.labels[1]}).items()]
+        return FlatTraveltimes()(vv, vh, self.depths(earth), *geometry, shared(np.array(self.head_waves)))
+
+    def times(self, earth: Earth) -> Any:
+        from pymc import Data
+
+        from bayesaniso.rays.strata import tracing_order
+
+        picks = self.spec.picks
+        if (order := tracing_order(self.spec.interfaces, picks["source_z"], picks["receiver_z"], picks.turn)) is None:
+            return self.apply(earth, Data)
+        return self.apply(earth, lambda name, values, dims: Data(name, values, dims=dims)[order])[np.argsort(order)]
+
+    def rays(self, earth: Earth) -> Any:
+        from bayesaniso.rays.flat_paths import Traced
+
+        inputs, (_, state) = self.solved(earth)
+        return Traced(*[*inputs[:6], state])
+
+    def slopes(self, earth: Earth) -> dict[str, Array] | None:
+        from bayesaniso.rays import flat
+
+        if "depth" in self.spec.quantities:
+            return None
+        inputs, (_, state) = self.solved(earth)
+        return self.spec.medium.by_ellipse(*flat.slopes(*inputs, state))

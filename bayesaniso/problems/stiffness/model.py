@@ -1,0 +1,191 @@
+"""The elastic tensor of one rock, from slownesses and polarizations or from laboratory velocities."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+
+from bayesaniso.elasticity.kernels import densities as sums_of
+from bayesaniso.elasticity.survey import WaveSurvey
+from bayesaniso.elasticity.tensors import CIJ_NAMES, Array
+from bayesaniso.errors import InputError
+from bayesaniso.inference.density import UNCOMPILED, Density
+from bayesaniso.inference.modes import find_modes
+from bayesaniso.inference.progress import Progress
+from bayesaniso.inference.target import Target
+from bayesaniso.noise.student_t import StudentT
+from bayesaniso.ops.stiffness import WaveTerms, phase_velocities
+from bayesaniso.parameters import ti_variables as ti
+from bayesaniso.parameters.variables import parameter
+from bayesaniso.problems.base import Problem
+from bayesaniso.problems.stiffness import analysis
+from bayesaniso.problems.stiffness.data import GUESSED_ANGLE, GUESSED_FRACTION, POLARIZATION, SLOWNESS, row_error
+from bayesaniso.problems.stiffness.prior import stiffness
+from bayesaniso.problems.stiffness.spec import StiffnessSpec
+
+# A laboratory mode's squared speed, as a sum of those of P, S1, S2 and SH. In TI rock, SV is the shear wave left over.
+_MIX = {"P": (1, 0, 0, 0), "S1": (0, 1, 0, 0), "S2": (0, 0, 1, 0), "SV": (0, 1, 1, -1), "SH": (0, 0, 0, 1)}
+_MIX["S"] = _MIX["SH"]
+
+
+class Stiffness(Problem):
+    """Up to 21 stiffnesses, from waves at a receiver or velocities in a sample. See `Problem` for the arguments."""
+
+    _Spec = StiffnessSpec
+    _spec: StiffnessSpec
+
+    def _build(self) -> tuple[Any, Any]:
+        cij, own, axis = stiffness(self._spec)
+        if self._spec.survey is None:
+            return self._observe_velocities(cij, own, axis)
+        return self._observe_waves(cij, self._spec.survey)
+
+    def _observe_velocities(self, cij: Any, own: Any, axis: Any) -> tuple[Any, Any]:
+        spec = self._spec
+        normals = pm.Data("normal", np.ascontiguousarray(spec.normals))
+        mix = pm.Data("mix", np.array([_MIX[mode] for mode in spec.modes], float))
+        squared = pt.sum(phase_velocities(cij, normals) ** 2 * mix[:, :3], axis=1)
+        if mix.get_value()[:, 3].any():
+            c44, c66 = own[CIJ_NAMES.index("c44")], own[CIJ_NAMES.index("c66")]
+            squared += mix[:, 3] * (c66 + (c44 - c66) * pt.dot(normals, axis) ** 2)
+        if "sigma_velocity" in spec.frame:
+            stated = pm.Data("sigma_velocity", spec.frame["sigma_velocity"].to_numpy(float), dims="row")
+            scale = spec.noise.scale(spec, stated)
+        else:
+            wave = pm.Data("wave_index", (spec.modes != "P") * (len(spec.coords["wave"]) - 1))
+            scale = spec.noise.scale(spec, None)[wave]
+        return spec.noise.observe("velocity", pt.sqrt(squared), scale, np.nan_to_num(spec.apparent, nan=1.0)), scale
+
+    def _observe_waves(self, cij: Any, survey: WaveSurvey) -> tuple[Any, Any]:
+        """Shots are independent and their waves are not, so the observed variable is (shot, wave, component)."""
+        nu = self._spec.noise.degrees_of_freedom
+        terms, places = WaveTerms(survey, nu), pm.Data("place", _places(survey))
+        measured = pm.Data("measured_waves", _by_shot(survey))
+        factors = pt.stack(self._noise({name: parameter(self._spec, name) for name in self._noise_names()}))
+
+        def rows(waves: Any) -> Any:
+            return waves.reshape((-1, 6))[places]
+
+        def logp(value: Any, cij: Any, factors: Any, _: Any) -> Any:
+            return terms(cij.ravel(), factors.ravel(), rows(value))[0]
+
+        def random(cij: Array, factors: Array, blank: Array, rng: np.random.Generator, size: Any = None) -> Array:
+            earths = zip(cij.reshape(-1, 21), factors.reshape(-1, 3), strict=True)
+            surveys = [_by_shot(survey.simulated(*earth, rng, nu)) for earth in earths]
+            return np.reshape(surveys, (*size, *blank.shape[-2:]))
+
+        shape = measured.get_value().shape
+        coords = {"shot": np.arange(shape[0]), "wave": np.arange(shape[1]), "value": SLOWNESS + POLARIZATION}
+        pm.modelcontext(None).add_coords(coords)
+        options = {"signature": "(c),(f),(w,v)->(w,v)", "dims": tuple(coords), "shape": shape}
+        pm.CustomDist(
+            "waves", cij, factors, np.zeros(shape[1:]), logp=logp, random=random, observed=measured, **options
+        )
+        sums = terms(cij, factors, rows(measured))[1]
+        widths = sums[:, sums_of.SLOWNESS_SD : sums_of.DIRECTION_SD + 1]
+        scale = pt.dot(pt.switch(widths > 0, widths, 1.0), np.repeat(np.eye(3), [1, 3, 3], axis=1))
+        return sums[:, sums_of.SLOWNESS_MISFIT : sums_of.SLOWNESS_SD], scale
+
+    @cached_property
+    def _target(self) -> Target:
+        target = super()._target
+        if self._spec.survey is None:
+            return target
+        return replace(target, anneal=False, noise=StudentT(target.noise.degrees_of_freedom or sums_of.NORMAL_NU))
+
+    def _periods(self, values: Mapping[str, Array]) -> Mapping[str, float]:
+        return ti.axis_periods(values) if "azimuth" in values else {}
+
+    def _noise_names(self) -> list[str]:
+        return [name for name in self._spec.priors if name.startswith(("noise_", "polarization_", "direction_"))]
+
+    def _noise(self, values: Mapping[str, Any]) -> list[Any]:
+        """The factors on the survey's errors of slowness and polarization, and the spread of directions in radians."""
+        assert self._spec.survey is not None
+        stated = {"noise_fraction": GUESSED_FRACTION, "noise_sigma": self._spec.survey.sigma_slowness[0, 2]}
+        stated |= {"polarization_sigma": GUESSED_ANGLE, "direction_spread": np.degrees(1)}
+        factors = {name.partition("_")[0]: values[name] / stated.get(name, 1.0) for name in self._noise_names()}
+        return [factors.get(kind, np.float64(1)) for kind in ("noise", "polarization", "direction")]
+
+    def _simulate_truth(self, seed: int | None) -> pd.DataFrame:
+        if self._spec.survey is None:
+            return super()._simulate_truth(seed)
+        rng = np.random.default_rng(self._spec.file.sampler.seed if seed is None else seed)
+        truth = self._of(self._spec.at_truth())
+        names = ["cij", *truth._noise_names()]  # residuals against a planned survey's blanks would mean nothing
+        values = pm.draw([truth.model[name] for name in names], random_seed=0, mode=UNCOMPILED)
+        return truth._simulated(dict(zip(names, values, strict=True)), np.zeros(0), np.zeros(0), rng)
+
+    def _simulated(self, values: Mapping[str, Array], residual: Array, scale: Array, rng: Any) -> pd.DataFrame:
+        spec = self._spec
+        if spec.survey is None:
+            return super()._simulated(values, residual, scale, rng)
+        if (aimless := np.isnan(spec.normals).any(1)).any():
+            remedy = "Give p1 and p2, or the polarization of the shot's P wave"
+            raise row_error(spec, aimless, "nothing shows the direction of this wave", remedy)
+        survey = spec.survey.simulated(
+            values["cij"], np.array(self._noise(values)), rng, self._spec.noise.degrees_of_freedom
+        )
+        columns = dict(zip(SLOWNESS + POLARIZATION, np.hstack([survey.slowness, survey.polarization]).T, strict=True))
+        return spec.frame.assign(**{name: column for name, column in columns.items() if name in spec.frame})
+
+    def _groups(self, tree: xr.DataTree) -> dict[str, xr.Dataset]:
+        spec, posterior = self._spec, tree["posterior"].to_dataset()
+        mean = {str(name): variable.values for name, variable in posterior.mean(("chain", "draw")).items()}
+        groups = {"symmetry": analysis.symmetry(spec, posterior["cij"])}
+        if spec.survey is not None:
+            groups["waves"] = self._waves(spec.survey, mean)
+        if spec.table.kind == "waves":
+            groups["least_squares"] = analysis.classical(spec, mean["cij"])
+        if "log_likelihood" in tree.children:
+            (terms,) = tree["log_likelihood"].data_vars.values()
+            groups["influence"] = analysis.influence(posterior["cij"], terms, self._best_fit_without)
+        return groups
+
+    def _waves(self, survey: WaveSurvey, mean: Mapping[str, Array]) -> xr.Dataset:
+        """How the mean rock explains each row."""
+        sums = WaveTerms(survey, self._spec.noise.degrees_of_freedom).sums(
+            mean["cij"], np.array(self._noise(mean)), survey.measured
+        )
+        angle = np.degrees(np.arcsin(np.sqrt(sums[:, sums_of.MISFIT_ANGLE].clip(0, 1))))
+        error = np.degrees(np.sqrt(2) * sums[:, sums_of.POLARIZATION_SD])
+        variables = {
+            "shot": ("row", survey.shot),
+            "normal": (("row", "axis"), survey.normals),
+            "polarization_misfit": ("row", angle, {"units": "degrees"}),
+            "polarization_error": ("row", error, {"units": "degrees"}),
+            "swapped": ("row", sums[:, sums_of.OTHER_MODE], {"long_name": "probability of being the other shear wave"}),
+        }
+        return xr.Dataset(variables)
+
+    def _best_fit_without(self, marked: np.ndarray) -> Array:
+        """The stiffness at the mode of the other rows or shots, under the same priors; NaN if they make no survey."""
+        rows = marked if self._spec.survey is None else marked[self._spec.survey.shot]
+        try:
+            density = Density(self._of(self._spec.with_frame(self._spec.frame[~rows]))._target)
+            with Progress(True) as progress, np.errstate(all="ignore"):
+                return density.values(find_modes(density, np.random.default_rng(0), progress)[0].x)["cij"]
+        except InputError:
+            return np.full(21, np.nan)
+
+
+def _places(survey: WaveSurvey) -> np.ndarray:
+    """Where each row lies in the flattened (shot, wave) layout."""
+    rank = np.argsort(survey.order) - survey.bounds[survey.shot]
+    return survey.shot * np.diff(survey.bounds).max() + rank
+
+
+def _by_shot(survey: WaveSurvey) -> Array:
+    """The measured values as (shot, wave, component), padded with zeros."""
+    padded = np.zeros((len(survey.bounds) - 1, np.diff(survey.bounds).max(), 6))
+    padded.reshape(-1, 6)[_places(survey)] = survey.measured
+    return padded
+
+
+PROBLEM = Stiffness

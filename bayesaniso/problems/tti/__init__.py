@@ -1,0 +1,1 @@
+"""A tilted TI rock from slownesses. Nothing is imported here, so that `check` loads no PyMC."""

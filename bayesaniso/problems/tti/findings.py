@@ -1,0 +1,81 @@
+"""The tti problem's verdict."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesaniso.problems.tti.figures import figures
+from bayesaniso.problems.tti.reading import axes_of, normals_of, velocities_of
+from bayesaniso.report.axes import angles, clusters, cone, described, mean_axis
+from bayesaniso.report.contract import Report
+from bayesaniso.report.reading import table_of
+from bayesaniso.report.significance import SURE, WEAK, chance_of_no_contrast
+from bayesaniso.report.summary import estimate
+from bayesaniso.report.verdict import Finding, patterns
+
+_LOOSE = 18.0  # degrees: the half-angle of the cone that holds 90 % of the axes
+
+
+def findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
+    polar, azimuth = angles(normals_of(tree))
+    groups = {"polar angle": polar // 10, "azimuth": (azimuth + 15) % 360 // 30, "mode": table_of(tree)["mode"]}
+    advice = "The rock may have a lower symmetry, or the overburden may vary laterally."
+    anisotropy = _anisotropy(tree, table)
+    found = [anisotropy, _axis(tree, table, anisotropy.answer.startswith(("Yes", "This model")))]
+    if set(groups["mode"]) == {"P"} and table.loc["vs0", "sd"] > 0:
+        answer = "P waves hardly feel vs0, so the data do not determine it, and it is marginalised. "
+        if table.loc["vs0", "prior_share"] < 0.1:
+            answer = "P waves feel vs0 only faintly, so what they say of it hangs on the rock being exactly TI. "
+        answer += "It also enters c13, c44, c55, c12 and c66. Add SV rows to measure it."
+        found.append(Finding("And vs0?", answer))
+    return [*found, patterns(tree, groups, advice)]
+
+
+def _anisotropy(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
+    question = "Is anisotropy needed?"
+    rows = table.loc[table.index.intersection(["epsilon", "delta", "gamma"], sort=False)]
+    values = ", ".join(f"{name} = {estimate(row)}" for name, row in rows.iterrows())
+    if (rows["sd"] == 0).all() or rows["mean"][rows["sd"] == 0].any():
+        return Finding(question, f"This model does not ask, since it fixes the answer: {values}.")
+    # Judged by the velocities along the measured normals, since rival axes give epsilon and delta opposite signs.
+    modes, normals = table_of(tree)["mode"].to_numpy(), normals_of(tree)
+    chances = []
+    for mode in set(modes):
+        some = normals[modes == mode]
+        speeds = np.log(velocities_of(tree, some[:: 1 + len(some) // 300], mode, tilted=True))
+        contrast = speeds - speeds.mean(1, keepdims=True)
+        chances.append(chance_of_no_contrast(contrast) if abs(contrast).max() > 1e-9 else 1.0)
+    if min(chances) < SURE:
+        if len(clusters(axes_of(tree))) > 1:
+            values = "the velocity varies with direction, though its epsilon and delta depend on which axis is right"
+        return Finding(question, f"Yes: {values}. Lateral change in the overburden can pass for anisotropy.")
+    if min(chances) < WEAK:
+        return Finding(question, f"Perhaps: the evidence is weak. {values}.")
+    if not (rows["shrinkage"] > 0.75).any():
+        return Finding(question, f"These directions cannot tell: {values}.", "caution")
+    return Finding(question, f"No. An isotropic rock fits as well: {values}.")
+
+
+def _axis(tree: xr.DataTree, table: pd.DataFrame, anisotropic: bool) -> Finding:
+    question, axes = "Where is the symmetry axis?", axes_of(tree)
+    where = f"a tilt of {estimate(table.loc['tilt'])} and an azimuth of {estimate(table.loc['azimuth'])}"
+    if (spread := cone(axes)) < 1e-4:
+        return Finding(question, f"It is fixed, at {where}.")
+    groups = clusters(axes)
+    if not anisotropic and (len(groups) > 1 or spread > _LOOSE):
+        answer = f"The axis is undetermined: it takes a cone of {spread:.0f}° to hold 90 % of the draws. "
+        return Finding(question, answer + "The rock is too nearly isotropic, or the directions too few.", "caution")
+    if len(groups) > 1 or spread > _LOOSE:
+        each = "; or ".join(f"{described(axes[group])} (weight {group.mean():.0%})" for group in groups)
+        answer = f"{len(groups)} axes fit: {each}." if len(groups) > 1 else f"It is loosely held: {described(axes)}."
+        answer += " The mean tilt and azimuth say little here. More azimuths, or a wider aperture, would decide."
+        return Finding(question, answer, "caution")
+    within = f"90 % of the draws lie within {spread:.2g}° of their mean."
+    if angles(mean_axis(axes))[0] < spread:
+        return Finding(question, f"Vertical within its uncertainty, so its azimuth means nothing. {within}", "good")
+    if tree["posterior"]["azimuth"].attrs["period"] == 180:
+        where += " or the opposite, as the axis is horizontal within its uncertainty"
+    return Finding(question, f"At {where}. {within}", "good")
+
+
+REPORT = Report("Tilted TI from slownesses", findings, figures)

@@ -1,0 +1,61 @@
+"""What the reports of all traveltime problems share. A figure's docstring is its caption."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from bayesaniso.report.reading import Array, axis_label, shown, table_of
+from bayesaniso.report.style import BLUE, GREY, ORANGE, panels
+
+
+def pick_groups(tree: xr.DataTree) -> dict[str, Any]:
+    """The groupings of picks in which residuals may show a pattern."""
+    groups = {side: _stations(tree, side)[0] for side in ("source", "receiver")}
+    return groups | {"ray angle": tree["rays"]["angle"].values // 5}
+
+
+def is_areal(tree: xr.DataTree) -> bool:
+    """Whether the sources spread over a map, and not along a line."""
+    if "source_y" not in (table := table_of(tree)):
+        return False
+    plan = table[["source_x", "source_y"]].to_numpy()
+    spread = np.linalg.svd(plan - plan.mean(0), compute_uv=False)
+    return bool(spread[-1] > 0.05 * spread[0] > 1e-6) and spread.size > 1
+
+
+def residuals(tree: xr.DataTree) -> Figure:
+    """Picked minus predicted times, by source and receiver and by straight-ray angle. Stripes point to a static
+    shift, patches to lateral change, and a trend with angle to anisotropy that the model lacks."""
+    figure, (by_pair, by_angle) = panels(1, 2, height=4)
+    misfit, text = shown(tree, tree["residuals"]["residual"].values, "s"), axis_label(tree, "residual", "s")
+    (source, source_text), (receiver, receiver_text) = (_stations(tree, side) for side in ("source", "receiver"))
+    if np.ptp(source) == 0 and (reflector := table_of(tree)["reflector"].to_numpy()).any():
+        source, source_text = reflector, "reflector (one source)"
+    pairs = pd.Series(misfit).groupby([source, receiver]).mean()
+    limit, size = np.quantile(abs(pairs), 0.99), np.clip(220 / max(map(len, pairs.index.levels)), 1, 9) ** 2
+    x, y = (pairs.index.get_level_values(level) for level in (0, 1))
+    cells = by_pair.scatter(x, y, size, pairs, marker="s", cmap="RdBu_r", vmin=-limit, vmax=limit, linewidths=0)
+    by_pair.set(xlabel=source_text, ylabel=receiver_text, facecolor="#e9e9e9")
+    by_pair.invert_yaxis()
+    figure.colorbar(cells, label=text)
+    angle, step = tree["rays"]["angle"].values, 1 + misfit.size // 20_000
+    by_angle.plot(angle[::step], misfit[::step], ".", ms=2.5, alpha=0.35, color=BLUE)
+    means = pd.DataFrame({"angle": angle, "misfit": misfit}).groupby(angle // 5).mean()
+    by_angle.plot(means["angle"], means["misfit"], "o-", ms=3, color=ORANGE, label="mean in 5° bins")
+    by_angle.axhline(0, color=GREY, lw=1)
+    by_angle.set(xlabel="angle from vertical (°)", ylabel=text)
+    by_angle.legend(frameon=False, fontsize=9)
+    return figure
+
+
+def _stations(tree: xr.DataTree, side: str) -> tuple[Array, str]:
+    """Each pick's source or receiver by the coordinate along which they spread most, and that coordinate's label."""
+    table, along = table_of(tree), tree["rays"][f"{side}_x"].values
+    if side == "source" and is_areal(tree):
+        return table.groupby(["source_x", "source_y"], sort=False).ngroup().to_numpy() + 1, "shot, in the table's order"
+    depth = table[f"{side}_z"].to_numpy()
+    values, text = (depth, f"{side} depth") if np.ptp(depth) >= np.ptp(along) else (along, f"{side} position")
+    return shown(tree, values, "km"), axis_label(tree, text, "km")
