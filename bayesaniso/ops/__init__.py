@@ -2,6 +2,7 @@
 
 from bayesaniso.ops.bent import layer_stiffness, section_traveltimes, volume_traveltimes, vti_traveltimes
 from bayesaniso.ops.flat import FlatTraveltimes, flat_traveltimes
+from bayesaniso.ops.gradient import gradient_traveltimes, vti_gradient_traveltimes
 from bayesaniso.ops.grid import grid_traveltimes
 from bayesaniso.ops.stiffness import phase_velocities, stable_stiffness, wave_log_likelihood
 from bayesaniso.ops.ti import ti_phase_velocity
@@ -9,6 +10,7 @@ from bayesaniso.ops.ti import ti_phase_velocity
 __all__ = [
     "FlatTraveltimes",
     "flat_traveltimes",
+    "gradient_traveltimes",
     "grid_traveltimes",
     "layer_stiffness",
     "phase_velocities",
@@ -16,6 +18,7 @@ __all__ = [
     "stable_stiffness",
     "ti_phase_velocity",
     "volume_traveltimes",
+    "vti_gradient_traveltimes",
     "vti_traveltimes",
     "wave_log_likelihood",
 ]

@@ -82,7 +82,7 @@ def vti_traveltimes(
     The time is NaN where no ray exists.
     """
     geometry = (np.asarray(values, float) for values in (offset, source_z, receiver_z))
-    survey = _variables(*geometry, *_labels(mode, reflector, offset), head_waves)
+    survey = as_variables(*geometry, *pick_labels(mode, reflector, offset), head_waves)
     return VTITraveltimes()(stiffness, interfaces, *survey)
 
 
@@ -115,13 +115,13 @@ def section_traveltimes(
     """
     depths = [pt.as_tensor(values) for values in interfaces]
     nodes = [pt.get_vector_length(values) for values in depths]
-    modes, reflectors = _labels(mode, reflector, source)
+    modes, reflectors = pick_labels(mode, reflector, source)
     if head_waves and max(nodes, default=0) > 2 and not reflectors.all():
         raise ValueError("head waves are traced along planes only: pass head_waves=False with a spline")
     knots, basis = section.spline_basis(nodes, spans)
     cubics = (basis * pt.concatenate(depths)).sum(axis=-1) if depths else np.zeros((0, 1, 4))
     sensors = section.index_sensors(source, receiver, modes)
-    return SectionTraveltimes()(stiffness, tilt, cubics, *_variables(knots, *sensors, reflectors, head_waves))
+    return SectionTraveltimes()(stiffness, tilt, cubics, *as_variables(knots, *sensors, reflectors, head_waves))
 
 
 def volume_traveltimes(
@@ -151,15 +151,16 @@ def volume_traveltimes(
     """
     unit = axis / pt.sqrt(pt.sum(pt.square(axis), axis=1, keepdims=True))
     ends = (np.ascontiguousarray(end, float) for end in (source, receiver))
-    survey = _variables(*ends, *_labels(mode, reflector, source), head_waves)
+    survey = as_variables(*ends, *pick_labels(mode, reflector, source), head_waves)
     return VolumeTraveltimes()(stiffness, unit, lateral, interfaces, *survey)
 
 
-def _variables(*arrays: ArrayLike) -> list[Any]:
+def as_variables(*arrays: ArrayLike) -> list[Any]:
     """As constants these would be read-only, and Numba would compile the kernel a second time for that."""
     return [pytensor.shared(np.array(array, order="C")) for array in arrays]
 
 
-def _labels(mode: ArrayLike, reflector: ArrayLike, picks: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+def pick_labels(mode: ArrayLike, reflector: ArrayLike, picks: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """The number of the mode and of the reflector, for each of the picks."""
     shape = np.shape(picks)[:1]
     return np.broadcast_to(mode_numbers(mode), shape).copy(), np.broadcast_to(reflector, shape).astype(np.int64)
