@@ -26,6 +26,8 @@ PLANE = {"shape": "plane", "depth": 0.1, "depth_sigma": 0.005, "dip": 5, "dip_si
 EARTHS = {
     "flat": {"interfaces": [0.09, {"depth": 0.15, "depth_sigma": 0.005}]},
     "vti": {"medium": "vti", "interfaces": [0.1], "three_d": True},
+    "gradient": {"interfaces": [0.09, {"depth": 0.15, "depth_sigma": 0.005}], "gradient": True},
+    "vti-gradient": {"medium": "vti", "interfaces": [0.1], "gradient": True, "three_d": True},
     "section": {"medium": "tilted-elliptical", "interfaces": [PLANE]},
     "volume": {"medium": ["vti", "tti"], "interfaces": [0.1], "lateral_order": 1, "three_d": True},
 }

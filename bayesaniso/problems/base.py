@@ -86,6 +86,9 @@ class Problem(ABC):
         """Further groups for the result, holding whatever its report needs."""
         return {}
 
+    def _check_truth(self, values: Mapping[str, Array]) -> None:  # noqa: B027
+        """Refuse a stated earth in which the survey could not be recorded, although every row has a prediction."""
+
     def _simulated(self, values: Mapping[str, Array], residual: Array, scale: Array, rng: Any) -> pd.DataFrame:
         """The table that the earth `values` would give, whose residuals against the present table are `residual`."""
         column = self._spec.measured[self._spec.table.kind]
@@ -139,7 +142,8 @@ class Problem(ABC):
             if lost.any() and not lost.all():
                 cause = f"this earth gives no ray for line {listed(list(self._spec.frame.index[lost]))} of the table"
             raise self._spec.error(cause, "Check its values against each other and the survey", "truth")
-        return truth._simulated(dict(zip(target.reported, values, strict=True)), residual, scale, rng)
+        truth._check_truth(earth := dict(zip(target.reported, values, strict=True)))
+        return truth._simulated(earth, residual, scale, rng)
 
     def _density(self, progress: Progress) -> Density:
         progress.stage("Compiling the model", 4)

@@ -24,6 +24,7 @@ class Report:
         tables: What follows the figures.
         places: The dimensions along which the mean model is exported, and the columns that place its rows.
         layer_depths: The edges (km) of the layers, if the result can be read as a log.
+        in_depth: Then, given a name, some depths (layer, point) in km and its (draw, layer, point) values there.
     """
 
     title: str
@@ -32,6 +33,7 @@ class Report:
     tables: "Callable[[xr.DataTree], list[Section]]" = lambda _: []
     places: Callable[[xr.DataTree], tuple[tuple[str, ...], dict[str, Any]]] = lambda _: ((), {})
     layer_depths: Callable[[xr.DataTree], Any] = lambda _: None
+    in_depth: Any = None
 
 
 def report_of(tree: xr.DataTree) -> Report:

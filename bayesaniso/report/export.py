@@ -64,10 +64,26 @@ def _log(tree: xr.DataTree) -> str:
     for name, rows in summary(tree).groupby("variable", sort=False):
         variable, unit = tree["posterior"][name], rows["unit"].iloc[0]
         if variable.dims[2:] == report_of(tree).places(tree)[0] and variable.attrs["role"] != "nuisance":
+            along = _along_log(tree, str(name), rows, depth, layer)
             for key in _STATISTICS:
                 curve = (name if key == "mean" else f"{name}_{key}").upper()
-                curves[curve] = (rows[key].to_numpy()[layer], unit * (unit != "1"), f"{key} of {name}")
+                curves[curve] = (along[key], unit * (unit != "1"), f"{key} of {name}")
     return las_text(depth, unit_of(tree, "km")[0], curves)
+
+
+def _along_log(
+    tree: xr.DataTree, name: str, rows: pd.DataFrame, depth: np.ndarray, layer: np.ndarray
+) -> dict[str, np.ndarray]:
+    """A property's statistics at some depths: those of its layer, unless it changes within that."""
+    knots, values = report_of(tree).in_depth(tree, name)
+    if not np.ptp(values, axis=2).any():
+        return {key: rows[key].to_numpy()[layer] for key in _STATISTICS}
+    knots, values = shown(tree, knots, "km"), shown(tree, values, tree["posterior"][name].attrs["units"])
+    at_knots = values.mean(0), values.std(0, ddof=1), *np.quantile(values, [0.05, 0.95], axis=0)
+    return {
+        key: np.concatenate([np.interp(depth[layer == k], knots[k], known[k]) for k in range(len(knots))])
+        for key, known in zip(_STATISTICS, at_knots, strict=True)
+    }
 
 
 def _tensors(tree: xr.DataTree, density: float | None) -> str:

@@ -6,7 +6,6 @@ from earths import assert_pullback_matches_differences, random_picks, random_roc
 
 from bayesaniso.rays import flat, vti
 from bayesaniso.rays.gradient import tracing
-from bayesaniso.rays.gradient.layers import Picks
 from bayesaniso.rays.gradient.paths import Traced
 from bayesaniso.rays.sheets import SH, SV, P
 
@@ -27,7 +26,7 @@ def as_ellipses(inputs):
 
 
 def traced(inputs):
-    return Traced(*inputs[:4], Picks(*inputs[4:7], inputs[8]), inputs[7], tracing.trace_vti(*inputs)[1])
+    return Traced.of_vti(inputs, tracing.trace_vti(*inputs)[1])
 
 
 def random_survey(seed, strength=1.5, shift=0.0, n=300):

@@ -12,6 +12,7 @@ from matplotlib.patches import Circle
 
 from bayesaniso.problems.layered.lateral_figures import lateral_factor, lateral_terms, shot_residuals
 from bayesaniso.problems.layered.rocks import (
+    in_depth,
     layer_depths,
     medium_of,
     modes_of,
@@ -20,7 +21,7 @@ from bayesaniso.problems.layered.rocks import (
     wavefront,
 )
 from bayesaniso.report.picks import is_areal, residuals
-from bayesaniso.report.reading import Array, axis_label, draws_of, shown, table_of
+from bayesaniso.report.reading import Array, axis_label, shown, table_of
 from bayesaniso.report.style import BLUE, COLOURS, GREEN, GREY, ORANGE, PURPLE, SKY, YELLOW, literal, panels
 from bayesaniso.report.summary import summary
 
@@ -80,11 +81,12 @@ def sonic_log(tree: xr.DataTree) -> Figure:
 
 def profile(axis: Any, tree: xr.DataTree, table: pd.DataFrame, name: str, colour: str, text: str | None = None) -> None:
     """Draw a property of the layers against depth, scaled to the layers that the data see."""
-    depth = np.column_stack([_edges(tree)[:-1], _edges(tree)[1:]]).ravel()
-    q05, q25, q50, q75, q95 = np.repeat(np.quantile(draws_of(tree, name), [0.05, 0.25, 0.5, 0.75, 0.95], axis=0), 2, 1)
+    depths, values = in_depth(tree, name)
+    depth, values = shown(tree, depths.ravel(), "km"), shown(tree, values, tree["posterior"][name].attrs["units"])
+    q05, q25, q50, q75, q95 = np.quantile(values, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0).reshape(5, -1)
     rows = table[table["variable"] == name]
-    by_prior = np.repeat(rows["set_by"].eq("prior").to_numpy(), 2)
-    seen = ~np.repeat((rows["shrinkage"] < 0.5).to_numpy(), 2)
+    by_prior = np.repeat(rows["set_by"].eq("prior").to_numpy(), depths.shape[1])
+    seen = ~np.repeat((rows["shrinkage"] < 0.5).to_numpy(), depths.shape[1])
     seen |= ~seen.any()
     axis.update_datalim(np.column_stack([np.r_[q05[seen], q95[seen]], np.r_[depth[seen], depth[seen]]]))
     limits = axis.dataLim.frozen()

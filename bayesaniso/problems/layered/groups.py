@@ -34,6 +34,9 @@ def groups(spec: LayeredSpec, tree: xr.DataTree) -> dict[str, xr.Dataset]:
     if "depth" in draws and tree["sample_stats"]["diverging"].values.any():
         found["rays"]["barely_traced"] = ("row", _barely_traced(spec, earth, draws))
     columns = {"top": edges[:-1], "base": edges[1:]} | rays.coverage()
+    if spec.gradients:
+        columns["middle"] = spec.gradients.middles(edges[1:-1])
+        found["rays"]["unreached"] = ("row", spec.tracer.unreached(earth))
     found["layers"] = xr.Dataset(
         {name: ("layer", values) for name, values in columns.items()}, {"layer": spec.coords["layer"]}
     )

@@ -15,6 +15,7 @@ from bayesaniso.io.text import listed
 from bayesaniso.parameters import ti_variables as ti
 from bayesaniso.parameters.variables import parameter
 from bayesaniso.problems.base import Problem
+from bayesaniso.problems.layered.gradients import GRADIENT
 from bayesaniso.problems.layered.groups import groups
 from bayesaniso.problems.layered.interface_variables import interfaces
 from bayesaniso.problems.layered.lateral import lateral_names
@@ -36,7 +37,8 @@ class Layered(Problem):
     def _build(self) -> tuple[Any, Any]:
         spec, picks = self._spec, self._spec.picks
         whole = self._whole or spec
-        earth = whole.medium.build(whole) | {name: parameter(whole, name) for name in lateral_names(whole)}
+        changes = lateral_names(whole) + [GRADIENT] * bool(whole.gradients)
+        earth = whole.medium.build(whole) | {name: parameter(whole, name) for name in changes}
         times = spec.tracer.times(earth | interfaces(whole))
         scale = spec.noise.scale(spec, pm.Data("sigma_time", picks["sigma_time"], dims="row"))
         return spec.noise.observe("time", times + self._shifts(), scale, picks.time), scale
@@ -76,6 +78,12 @@ class Layered(Problem):
         lines = listed(list(self._spec.frame.index[lost]))
         remedy = "Check their reflector and the interfaces near their sensors, or remove them"
         raise InputError("no ray is found for these picks", remedy, self._spec.table.name, f"line {lines}")
+
+    def _check_truth(self, values: Mapping[str, Array]) -> None:
+        if (lost := self._spec.tracer.unreached(values)).any():
+            lines = listed(list(self._spec.frame.index[lost]))
+            cause = f"no ray reaches the receiver of line {lines} of the table: the gradient leaves it in a shadow"
+            raise self._spec.error(cause, "Change the gradient, or remove those picks", f"truth.{GRADIENT}")
 
     def _periods(self, values: Mapping[str, Array]) -> Mapping[str, float]:
         return ti.axis_periods(values) if self._spec.has_azimuth else self._target.periods

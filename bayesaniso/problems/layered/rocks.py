@@ -5,10 +5,12 @@ import xarray as xr
 
 from bayesaniso.elasticity.tensors import direction
 from bayesaniso.elasticity.tti import tti_velocity
+from bayesaniso.problems.layered.gradients import GRADIENT
 from bayesaniso.problems.layered.media import Medium, richest
 from bayesaniso.report.reading import Array, model_of, table_of
 
 ALIKE = 0.03  # velocities that differ by less than this share in every direction are as good as equal
+_POINTS = 13  # in a layer with a gradient
 
 
 def modes_of(tree: xr.DataTree) -> list[str]:
@@ -22,6 +24,20 @@ def medium_of(tree: xr.DataTree) -> Medium:
 def layer_depths(tree: xr.DataTree) -> Array:
     """The layers' edges, in km."""
     return np.append(tree["layers"]["top"], tree["layers"]["base"][-1])
+
+
+def in_depth(tree: xr.DataTree, name: str) -> tuple[Array, Array]:
+    """Depths (layer, point) from each layer's top to its base in km, and a property's (draw, layer, point) values."""
+    edges, posterior = layer_depths(tree), tree["posterior"]
+    graded = GRADIENT in posterior and posterior[name].attrs["units"] == "km/s"
+    depths = np.linspace(edges[:-1], edges[1:], _POINTS if graded else 2, axis=1)
+    values = posterior[name].values.reshape(-1, len(depths), 1)
+    if not graded:
+        return depths, np.repeat(values, 2, axis=2)
+    rate = posterior[GRADIENT] / posterior[next(iter(medium_of(tree).speeds))]
+    return depths, values * (
+        1 + rate.values.reshape(values.shape) * (depths - tree["layers"]["middle"].values[:, None])
+    )
 
 
 def rocks_of(tree: xr.DataTree, most: int = 1000) -> dict[str, Array]:

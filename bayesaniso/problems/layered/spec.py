@@ -12,6 +12,7 @@ from bayesaniso.errors import InputError
 from bayesaniso.parameters import priors
 from bayesaniso.parameters.priors import Distribution
 from bayesaniso.parameters.quantity import Quantity
+from bayesaniso.problems.layered.gradients import GRADIENT, declare_gradients, gradients_of
 from bayesaniso.problems.layered.interfaces import declare_interfaces, faces_of, sensor_range
 from bayesaniso.problems.layered.lateral import declare_lateral, lateral_names
 from bayesaniso.problems.layered.layering import Layering, interfaces_of
@@ -19,7 +20,7 @@ from bayesaniso.problems.layered.media import MEDIA, Medium, richest
 from bayesaniso.problems.layered.tracers import TRACERS, Tracer
 from bayesaniso.spec.base import Spec, row_error
 from bayesaniso.spec.picks import Picks, check_picks, pick_facts
-from bayesaniso.spec.sections import Data, ModelFile, NoiseKeys, one_of
+from bayesaniso.spec.sections import Data, ModelFile, NoiseKeys, Number, one_of
 
 MediumName = Annotated[str, one_of(MEDIA)]
 
@@ -31,6 +32,8 @@ class PickData(Data):
 class Earth(Layering):
     medium: MediumName | list[MediumName] = "elliptical"
     lateral_order: Annotated[int, Field(strict=True, ge=0, le=4)] = 0
+    gradient: StrictBool | None = None
+    extent: Annotated[list[Number], Field(min_length=2, max_length=2)] | None = None
 
 
 class PickNoise(NoiseKeys):
@@ -58,12 +61,14 @@ class LayeredSpec(Spec):
         self.centre = np.array([self.picks[f"receiver_{axis}"].mean() for axis in "xy"])  # of the lateral factor
         self._check_geometry()
         self.medium.check_modes(self)
+        self.gradients = gradients_of(self)
         self.tracer.check()
         self.coords["layer"] = np.arange(1, self.interfaces.size + 2)
         self.starts = self.tracer.starts or (8 if self.interfaces.size < 50 else 2)
         if free_axes := self.free_axes.sum():  # each has a false optimum, at right angles to the true one
             self.starts = min(12 + 8 * free_axes, 60)
         self._declare_media()
+        declare_gradients(self)
         declare_lateral(self)
         declare_interfaces(self, self.faces)
         self.curved = self.tracer.bends or "depth" in self.quantities
@@ -217,6 +222,8 @@ class LayeredSpec(Spec):
         if order := self.file.earth.lateral_order:
             x, y = (self.span([value], "km") for value in self.centre.round(9))
             facts["lateral factor"] = f"of order {order}, equal to 1 at x = {x}" + f", y = {y}" * self.has_y
+        if self.gradients:
+            facts["gradients"] = f"velocities are quoted at {self.span(self.gradients.middles(self.interfaces), 'km')}"
         if len(self.modes) > 1:
             facts["modes"] = self.mode_counts()
         return facts
@@ -224,12 +231,15 @@ class LayeredSpec(Spec):
     def _truth_defaults(self) -> dict[str, Any]:
         stated = {"depth": [self.shown(face.depth, "km") for face in self.faces], "dip": [f.dip for f in self.faces]}
         interfaces = {name: values for name, values in stated.items() if name in self.priors}
-        lateral = dict.fromkeys(lateral_names(self), 0.0)
-        return super()._truth_defaults() | lateral | self.medium.truth_defaults(self) | interfaces
+        uniform = dict.fromkeys(lateral_names(self) + [GRADIENT] * bool(self.gradients), 0.0)
+        return super()._truth_defaults() | uniform | self.medium.truth_defaults(self) | interfaces
 
     def to_document(self) -> dict[str, Any]:
         document = super().to_document()
         document["earth"] |= self.layering.model_dump(exclude_none=True)
+        document["earth"]["gradient"] = bool(self.gradients)
+        if self.gradients:  # so that the velocities keep their meaning on other picks
+            document["earth"]["extent"] = [float(f"{end:.13g}") for end in self.shown(self.gradients.extent, "km")]
         for name in ("depth", "dip"):  # the interfaces' own keys state these, and a prior would override them
             if not self.given(name):
                 document["priors"].pop(name, None)

@@ -1,8 +1,9 @@
 """Where rays through flat layers with gradients run, for figures and coverage. Kilometres throughout."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +25,8 @@ from bayesaniso.rays.gradient.layers import (
     earth_of,
     factor,
 )
-from bayesaniso.rays.sheets import Indices
+from bayesaniso.rays.gradient.tracing import as_shear
+from bayesaniso.rays.sheets import SH, Indices
 from bayesaniso.rays.strata import SLIVER, Array
 
 Rows = slice | Indices
@@ -34,7 +36,7 @@ _GLIDES = 1e-3  # the share of its offset that a ray must cover horizontally, to
 
 @dataclass(frozen=True)
 class Traced:
-    """The rays of `tracing.trace_vti`, or of `tracing.trace` with its ellipses as SH."""
+    """Rays, with the earth and the picks for which they were traced."""
 
     stiffness: Array
     rate: Array
@@ -43,6 +45,18 @@ class Traced:
     picks: Picks
     mode: Indices
     rays: Array
+
+    @classmethod
+    def of_ellipses(cls, inputs: Sequence[Any], rays: Array) -> Self:
+        """From the arguments of `tracing.trace`, and its rays."""
+        rate, middles, interfaces, picks = *inputs[2:5], Picks(*inputs[5:9])
+        return cls(as_shear(*inputs[:2]), rate, middles, interfaces, picks, np.full(picks.offset.size, SH), rays)
+
+    @classmethod
+    def of_vti(cls, inputs: Sequence[Any], rays: Array) -> Self:
+        """From the arguments of `tracing.trace_vti`, and its rays."""
+        stiffness, rate, middles, interfaces, offset, source_z, receiver_z, mode, reflector = inputs[:9]
+        return cls(stiffness, rate, middles, interfaces, Picks(offset, source_z, receiver_z, reflector), mode, rays)
 
     @property
     def slowness(self) -> Array:
@@ -61,6 +75,11 @@ class Traced:
         """Which receivers no ray reaches. Their time is that of a diffraction, which would be faint."""
         bending = abs(self.rate[self.rays[LAYER].astype(int)]) * self.rays[GLIDE]
         return self._glides & (bending > _GLIDES)
+
+    @property
+    def unreached(self) -> NDArray[np.bool_]:
+        """Those in a shadow that no interface guides a wave into: reflections, and rays that hug the ground."""
+        return self.shadowed & ((self.picks.reflector > 0) | ~np.isin(self.rays[LEVEL], self.interfaces))
 
     def paths(self, rows: Indices) -> tuple[Array, Array]:
         """For some rays, the distance from the source and the depth of points along them, shaped (ray, point)."""

@@ -7,9 +7,10 @@ import xarray as xr
 
 from bayesaniso.problems.layered.figures import figures
 from bayesaniso.problems.layered.findings.anisotropy import ellipse_finding, rock_findings
+from bayesaniso.problems.layered.findings.gradients import gradient_findings
 from bayesaniso.problems.layered.findings.interfaces import interface_findings
 from bayesaniso.problems.layered.findings.lateral import lateral_findings
-from bayesaniso.problems.layered.rocks import layer_depths, medium_of, modes_of
+from bayesaniso.problems.layered.rocks import in_depth, layer_depths, medium_of, modes_of
 from bayesaniso.report.contract import Report
 from bayesaniso.report.picks import pick_groups
 from bayesaniso.report.reading import axis_label, shown, table_of
@@ -22,12 +23,16 @@ def findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
     if len(modes_of(tree)) > 1:
         groups["mode"] = table_of(tree)["mode"].to_numpy()
     rock = [ellipse_finding(tree, table)] if medium_of(tree).judged_by_ratio else rock_findings(tree, table)
+    rock += gradient_findings(tree, table)
     return [*rock, *interface_findings(tree, table), *lateral_findings(tree, table), patterns(tree, groups, advice)]
 
 
 def _places(tree: xr.DataTree) -> tuple[tuple[str, ...], dict[str, Any]]:
-    edges = {axis_label(tree, edge, "km"): shown(tree, tree["layers"][edge].values, "km") for edge in ("top", "base")}
+    named = [name for name in ("top", "base", "middle") if name in tree["layers"]]
+    edges = {axis_label(tree, edge, "km"): shown(tree, tree["layers"][edge].values, "km") for edge in named}
     return ("layer",), {"layer": tree["layers"]["layer"].values} | edges
 
 
-REPORT = Report("Layered traveltime tomography", findings, figures, places=_places, layer_depths=layer_depths)
+REPORT = Report(
+    "Layered traveltime tomography", findings, figures, places=_places, layer_depths=layer_depths, in_depth=in_depth
+)

@@ -2,8 +2,10 @@
 
 from bayesaniso.problems.layered.tracers.base import Tracer
 from bayesaniso.problems.layered.tracers.flat import Flat
+from bayesaniso.problems.layered.tracers.gradient import Gradient, GradientVTI
 from bayesaniso.problems.layered.tracers.section import Section
 from bayesaniso.problems.layered.tracers.volume import Volume
 from bayesaniso.problems.layered.tracers.vti import FlatVTI
 
-TRACERS: list[type[Tracer]] = [Flat, FlatVTI, Section, Volume]  # the first that suits an earth traces it
+# The first that suits an earth traces it.
+TRACERS: list[type[Tracer]] = [Flat, FlatVTI, Gradient, GradientVTI, Section, Volume]

@@ -64,6 +64,10 @@ class Tracer(ABC):
         """The times' derivatives (pick, layer) by the quantities of a plain earth, if the kernel gives them all."""
         return None
 
+    def unreached(self, earth: Earth) -> np.ndarray:
+        """Which picks get a time in an earth of plain arrays, although no ray reaches their receiver."""
+        return np.zeros(len(self.spec.frame), bool)
+
     def solved(self, earth: Earth) -> tuple[list[np.ndarray], list[np.ndarray]]:
         """The kernel's inputs and outputs for an earth of plain arrays. The first output is the times."""
         from pymc import draw

@@ -14,17 +14,20 @@ class Flat(Tracer):
     name, bends = "flat", False
 
     def suits(self) -> bool:
-        return self.spec.is_one_dimensional and self.spec.medium.elliptical
+        return self.spec.is_one_dimensional and self.spec.medium.elliptical and not self.spec.gradients
 
     def apply(self, earth: Earth, data: Callable[..., Any]) -> Any:
         from pytensor import shared
 
         from bayesaniso.ops import FlatTraveltimes
 
-        picks, (vv, vh) = self.spec.picks, self.spec.medium.ellipse(earth)
+        layers = *self.spec.medium.ellipse(earth), self.depths(earth)
+        return FlatTraveltimes()(*layers, *self._geometry(data), shared(np.array(self.head_waves)))
+
+    def _geometry(self, data: Callable[..., Any]) -> list[Any]:
+        picks = self.spec.picks
         columns = {"offset": picks.offset} | {name: picks[name] for name in ("source_z", "receiver_z")}
-        geometry = [data(name, c, dims="row") for name, c in (columns | {"reflector": self.labels[1]}).items()]
-        return FlatTraveltimes()(vv, vh, self.depths(earth), *geometry, shared(np.array(self.head_waves)))
+        return [data(name, c, dims="row") for name, c in (columns | {"reflector": self.labels[1]}).items()]
 
     def times(self, earth: Earth) -> Any:
         from pymc import Data

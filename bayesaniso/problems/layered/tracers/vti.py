@@ -13,7 +13,7 @@ class FlatVTI(Tracer):
     name, traces_cusps = "vti", True
 
     def suits(self) -> bool:
-        return self.spec.is_one_dimensional
+        return self.spec.is_one_dimensional and not self.spec.gradients
 
     def apply(self, earth: Earth, data: Callable[..., Any]) -> Any:
         from bayesaniso.ops import vti_traveltimes
