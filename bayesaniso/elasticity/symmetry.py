@@ -48,7 +48,7 @@ def nearest_tensor(stiffness: ArrayLike, symmetry: str, reference: ArrayLike | N
         frame = _relabel(np.concatenate(found).reshape(frame.shape), symmetry, reference)
     own = rotate(matrix, frame.mT)
     nearest = project(own, symmetry)
-    return NearestTensor(_norm(own - nearest) / _norm(own), frame, nearest)
+    return NearestTensor(_norm(to_vector(own) - to_vector(nearest)) / _norm(to_vector(own)), frame, nearest)
 
 
 def _relabel(frame: Array, symmetry: str, reference: ArrayLike | None = None) -> Array:
@@ -80,7 +80,7 @@ def trial_frames(symmetry: str) -> Array:
 def _search(matrix: Array, symmetry: str) -> Array:
     """Polish the best few trial orientations that are well apart, and keep the winner."""
     forms, close = _trial_forms(symmetry)
-    vector = to_vector(matrix - project(matrix, "isotropic")) * NORM_WEIGHTS
+    vector = (to_vector(matrix) - to_vector(project(matrix, "isotropic"))) * NORM_WEIGHTS
     vector /= np.linalg.norm(vector, axis=-1, keepdims=True) + 1e-300
     captured = (vector[:, :, None] * vector[:, None, :]).reshape(len(vector), -1) @ forms.T
     starts = []
@@ -120,7 +120,7 @@ def _polish(matrix: Array, frames: Array, symmetry: str) -> tuple[Array, Array]:
         if not len(active := active[abs(step).max(-1) > 1e-5]):
             break
     own = rotate(matrix, frames.mT)
-    return frames, _norm(own - project(own, symmetry))
+    return frames, _norm(to_vector(own) - to_vector(project(own, symmetry)))
 
 
 def _quadratic(forms: Array, vector: Array) -> Array:
@@ -147,5 +147,5 @@ def _shortest_turn(start: Array, end: Array) -> Array:
     return second @ first
 
 
-def _norm(matrix: Array) -> Array:
-    return np.linalg.norm(to_vector(matrix) * NORM_WEIGHTS, axis=-1)
+def _norm(cij: Array) -> Array:
+    return np.linalg.norm(cij * NORM_WEIGHTS, axis=-1)

@@ -3,9 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bayesaniso.errors import InputError
+
 Array = NDArray[np.float64]
 
 _ROW, _COLUMN = np.triu_indices(6)
+_ABOVE = np.triu_indices(6, 1)
+_ROUNDING = 1e-6  # of the largest stiffness, which allows for single precision
 _VOIGT = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])  # the Voigt index of a pair of axes
 _FIRST, _SECOND = np.array([0, 1, 2, 1, 0, 0]), np.array([0, 1, 2, 2, 2, 1])  # the pair of axes of a Voigt index
 _KELVIN = np.sqrt(np.outer([1, 1, 1, 2, 2, 2], [1, 1, 1, 2, 2, 2]))
@@ -30,9 +34,29 @@ def to_vector(matrix: ArrayLike) -> Array:
 
 
 def as_matrix(stiffness: ArrayLike) -> Array:
-    """The Voigt matrix (..., 6, 6) of a stiffness given either so or as 21 values."""
+    """The symmetric Voigt matrix (..., 6, 6) of a stiffness given as a matrix or as 21 values.
+
+    A matrix may hold one triangle alone, as papers print it, with zeros or NaN in the other. Any other asymmetry
+    beyond rounding raises an InputError.
+    """
     stiffness = np.asarray(stiffness, float)
-    return stiffness if stiffness.shape[-2:] == (6, 6) else to_matrix(stiffness)
+    if stiffness.shape[-2:] != (6, 6):
+        return to_matrix(stiffness)
+    upper, lower = stiffness[..., *_ABOVE], stiffness.mT[..., *_ABOVE]
+    slack = _ROUNDING * np.fmax.reduce(abs(stiffness), axis=(-2, -1))[..., None]
+    differs = (abs(upper - lower) > slack) | (np.isnan(upper) != np.isnan(lower))
+    if not differs.any():
+        return stiffness
+    no_upper, no_lower = (((half == 0) | np.isnan(half)).all(axis=-1, keepdims=True) for half in (upper, lower))
+    if (faults := np.argwhere(differs & ~no_upper & ~no_lower)).size:
+        place = tuple(faults[0])
+        i, j = (index[place[-1]] + 1 for index in _ABOVE)
+        cause = f"the stiffness is not symmetric: c{i}{j} is {upper[place]:.8g} and c{j}{i} is {lower[place]:.8g}"
+        raise InputError(cause, "Make them equal, or give one triangle alone with zeros in the other")
+    takes_lower = no_upper & (~no_lower | np.isnan(upper).all(axis=-1, keepdims=True))
+    matrix = stiffness.copy()
+    matrix[..., *_ABOVE] = matrix.mT[..., *_ABOVE] = np.where(takes_lower, lower, upper)
+    return matrix
 
 
 def to_tensor(stiffness: ArrayLike) -> Array:
@@ -42,7 +66,12 @@ def to_tensor(stiffness: ArrayLike) -> Array:
 
 def from_tensor(tensor: ArrayLike) -> Array:
     """The Voigt matrix (..., 6, 6) of a tensor c_ijkl (..., 3, 3, 3, 3)."""
-    return np.asarray(tensor, float)[..., _FIRST[:, None], _SECOND[:, None], _FIRST, _SECOND]
+    tensor = np.asarray(tensor, float)
+    matrix = tensor[..., _FIRST[:, None], _SECOND[:, None], _FIRST, _SECOND]
+    slack = _ROUNDING * abs(tensor).max(axis=(-4, -3, -2, -1), keepdims=True)
+    if (abs(tensor - matrix[..., _VOIGT[:, :, None, None], _VOIGT]) > slack).any():
+        raise InputError("the tensor lacks the symmetries c_ijkl = c_jikl = c_ijlk", "Fill in all 81 components")
+    return as_matrix(matrix)
 
 
 def to_kelvin(stiffness: ArrayLike) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,16 @@ MAX_PREAMBLE = 500
 Row = tuple[int, list[str]]
 
 
+class Remark(NamedTuple):
+    """Words that are no part of a row: above the header, between rows or beside one. `marked` ones stand behind #."""
+
+    line: int
+    text: str
+    place: Literal["above", "between", "beside"]
+    marked: bool = True
+    cells: tuple[str, ...] = ()  # the words, split as a header would be
+
+
 @dataclass
 class Cells:
     """One array a column (of text, or of numbers where the source has typed them) and each row's line number."""
@@ -32,6 +43,9 @@ class Cells:
     separator: str | None = None
     certain_encoding: bool = True
     row_word: str = "line"
+    how_to_drop: str = ", or remove its row"  # the end of a remedy
+    warnings: list[str] = field(default_factory=list)
+    remarks: list[Remark] = field(default_factory=list)
 
     def where(self, lines: Sequence[int] | np.ndarray | pd.Index) -> str:
         """Places for a message: line 7, or lines 7, 9."""

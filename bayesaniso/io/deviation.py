@@ -107,7 +107,13 @@ def _place(cells: Cells, frame: pd.DataFrame, end: str, survey: Survey, has_y: b
 
 def read_survey(path: Path, defaults: Mapping[str, str], z_is_up: bool) -> Survey:
     """A deviation survey. Its `wellhead_z` runs the same way as the z of the picks."""
-    cells = read_cells(path)
+    try:
+        cells = read_cells(path)
+    except InputError as error:
+        if "under [data]" not in error.remedy:  # those keys apply to the picks alone
+            raise
+        remedy = "Save the survey by itself, under the header md (m), inclination (deg), azimuth (deg)"
+        raise InputError(error.cause, remedy, error.file, error.where) from None
     places = locate(cells, _STATION + _WELLHEAD)
     if missing := [name for name in _STATION if name not in places]:
         cause = f"a deviation survey needs {', '.join(missing)}"

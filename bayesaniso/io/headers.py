@@ -67,6 +67,9 @@ def _vocabulary() -> dict[str, str]:
 
 _NAMES = _vocabulary()
 
+PER_CENT = "%"
+_PER_CENT = re.compile(r"(in)?(percent(age)?|pct|perc$)(of(the)?)?")
+
 
 @dataclass(frozen=True)
 class Header:
@@ -92,12 +95,26 @@ def squeeze(text: str) -> str:
 def parse_header(text: str) -> Header:
     """Read `time (ms)`, `Time [ms]`, `time_ms`, `tt/ms` or `time in ms`."""
     text = " ".join(text.translate(FULL_WIDTH).split()).strip("'\"")[:200]
+    rest, per_cent = _PER_CENT.subn("", squeeze(text.replace("%", "percent")))
+    if per_cent and (name := _NAMES.get(re.sub("rel(ative)?", "", rest))):
+        return Header(text, text, name, PER_CENT)
     if bracketed := re.fullmatch(r"(.+?)[ _]?[(\[{](.*)[)\]}]", text):
         stem, unit = bracketed.groups()
-        return Header(text, stem, _NAMES.get(squeeze(stem)), unit.strip() or None)
+        return Header(text, stem, _name(stem), unit_in(unit) or None)
     for gap in re.finditer(r"[ _]in[ _]|[ _/,.-]+", text):
         stem, unit = text[: gap.start()], text[gap.end() :]
-        name = _NAMES.get(squeeze(stem))
+        name = _name(stem)
         if name and kind_of(unit) and (name in QUANTITY or name == "sigma"):
             return Header(text, stem, name, unit)
-    return Header(text, text, _NAMES.get(squeeze(text)), None)
+    return Header(text, text, _name(text), PER_CENT if "%" in text else None)
+
+
+def unit_in(cell: str) -> str:
+    """A unit without its brackets, and per cent in one spelling."""
+    unit = cell.strip().strip("()[]{}").strip()
+    return PER_CENT if _PER_CENT.fullmatch(squeeze(unit.replace("%", "percent"))) else unit
+
+
+def _name(stem: str) -> str | None:
+    """Punctuation does not matter to a name, but a sign that changes the quantity does."""
+    return None if re.search(r"[%‰^√]", stem) else _NAMES.get(squeeze(stem))

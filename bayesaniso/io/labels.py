@@ -21,10 +21,15 @@ _SPELLINGS = {
 _MODES = {word: mode for mode, words in _SPELLINGS.items() for word in words.split()}
 
 
+def mode_named(word: str) -> str | None:
+    """The mode that a word such as `qP` or `S-waves` stands for."""
+    return _MODES.get(re.sub(r"waves?$", "", squeeze(word)))
+
+
 def read_modes(cells: Cells, place: int, lines: pd.Index) -> pd.Series:
     """P, S, SV, SH, S1 or S2 for each of `lines`."""
     text = _text(cells, place, lines)
-    modes = text.map({word: _MODES.get(re.sub(r"waves?$", "", squeeze(word))) for word in text.unique()})
+    modes = text.map({word: mode_named(word) for word in text.unique()})
     blank = text.isin([word for word in text.unique() if word.lower() in BLANKS])
     unknown = modes.isna() & ~blank
     if unknown.any():

@@ -1,11 +1,14 @@
 """Well logs in LAS format, through lasio (the extra `las`)."""
 
+import csv
 import io
 import logging
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,43 +49,84 @@ def sonic_group(path: Path, curve: str | None, edges: Array | None) -> "xr.Datas
     return xr.Dataset(log | {"edges": ("edge", edges), "velocity": ("layer", velocity)}, attrs={"curve": curve})
 
 
+class _Log(NamedTuple):
+    """One section of data: its header as lasio reads it, and the line after which its rows begin."""
+
+    header: Any
+    start: int
+
+    @property
+    def places(self) -> dict[str, int]:
+        return {item.mnemonic.upper(): place for place, item in enumerate(self.header.curves) if place}
+
+    def setting(self, name: str) -> str:
+        return str(self.header.version[name].value).upper() if name in self.header.version else ""
+
+
 def _read_sonic(path: Path, curve: str | None = None) -> tuple[Array, Array, str]:
     """A sonic log's depths (km) and slownesses (s/km), without its nulls, and the name of its curve."""
     lines = read_text(path).split("\n")
-    header, start = _header(lines, path)
-    places = {item.mnemonic.upper(): place for place, item in enumerate(header.curves) if place}
-    name = curve.upper() if curve else next((name for name in _SONIC_CURVES if name in places), "")
-    if name not in places:
+    logs = _logs(lines, path)
+    known = list(dict.fromkeys(name for log in logs for name in log.places))
+    name = curve.upper() if curve else next((name for name in _SONIC_CURVES if name in known), "")
+    if name not in known:
         cause = f"it has no curve {name or 'that is named like a sonic log'}"
-        raise InputError(cause, f"Name one with --sonic-curve. {suggest(name, places)}", path)
-    depth_unit, unit = _depth_unit(header, path), _spelt(header.curves[places[name]].unit)
+        raise InputError(cause, f"Name one with --sonic-curve. {suggest(name, known)}", path)
+    depth, slowness = np.hstack([_samples(lines, log, name, path) for log in logs if name in log.places])
+    if not depth.size:
+        raise InputError(f"{name} holds no positive numbers", "Name another curve with --sonic-curve", path)
+    order = np.argsort(depth, kind="stable")
+    return depth[order], slowness[order], name
+
+
+def _samples(lines: list[str], log: _Log, name: str, path: Path) -> Array:
+    """The depths (km) and slownesses (s/km) of one section."""
+    header, place = log.header, log.places[name]
+    depth_unit, unit = _depth_unit(header, path), _spelt(header.curves[place].unit)
     if kind_of(depth_unit) != "length" or kind_of(unit) not in ("slowness", "velocity"):
         cause = f"the units of its depth and of {name} are '{depth_unit}' and '{unit}'"
         raise InputError(cause, "Give a length, and a slowness or velocity such as US/F", path, "section ~Curve")
-
-    wrapped = "WRAP" in header.version and str(header.version["WRAP"].value).upper() == "YES"
-    records = _records(lines, start, len(header.curves), wrapped, path)
-    pairs = ((line, [words[0], words[places[name]]]) for line, words in records)
+    pairs = ((line, [words[0], words[place]]) for line, words in _records(lines, log, path))
     frame = read_numbers(Cells(str(path), [], *gather(pairs, 2, str(path))), {"depth": 0, name: 1})
     null = null_markers(frame) | frame.isin([header.well["NULL"].value] if "NULL" in header.well else [])
     null[name] |= null_markers(-frame)[name]  # some programs drop the marker's sign
-    frame = frame.mask(null).dropna().sort_values("depth")
+    frame = frame.mask(null).dropna()
     depth, values = frame[frame[name] > 0].to_numpy().T
-    if not depth.size:
-        raise InputError(f"{name} holds no positive numbers", "Name another curve with --sonic-curve", path)
-    if kind_of(unit) == "velocity":
-        return depth * factor(depth_unit, "length"), 1 / (values * factor(unit, "velocity")), name
-    return depth * factor(depth_unit, "length"), values * factor(unit, "slowness"), name
+    is_velocity = kind_of(unit) == "velocity"
+    slowness = 1 / (values * factor(unit, "velocity")) if is_velocity else values * factor(unit, "slowness")
+    return np.array([depth * factor(depth_unit, "length"), slowness])
 
 
-def _header(lines: list[str], path: Path) -> tuple[Any, int]:
-    """The sections above the data, and the line after which the data begin."""
-    lasio = _lasio()
-    try:
-        start = next(line for line, text in enumerate(lines, 1) if re.match(r"(?i)\s*~(A|Log_Data)", text))
-        return lasio.read(io.StringIO("\n".join(lines[:start])), ignore_data=True), start
-    except Exception:  # lasio raises many kinds
-        raise InputError("it is not a readable LAS file", "Export the log again as LAS 2.0", path) from None
+def _logs(lines: list[str], path: Path) -> list[_Log]:
+    """Each section of log data. Version 3.0 may hold several among cores and tops, each with its definition."""
+    lasio, logs = _lasio(), []
+    starts = [line for line, text in enumerate(lines) if text.lstrip().startswith("~")]
+    sections: dict[str, list[str]] = {}
+    for start, end in pairwise([*starts, len(lines)]):
+        title, _, definition = (part.strip(" \t~").lower() for part in lines[start].partition("|"))
+        title = _section_name(title)
+        if not (title == "a" or (title.startswith(("log", "ascii")) and not re.search("_def|_par", title))):
+            # lasio knows neither version 3.0's formats in braces nor its associations behind a bar.
+            sections[title] = [re.sub(r"\{.*|\|.*", "", text) for text in lines[start + 1 : end]]
+            continue
+        names = (_section_name(definition), title.replace("_data", "_definition"), "c", "log_definition")
+        curves = next((sections[name] for name in names if name in sections), [])
+        text = ["~Version", *sections.get("v", []), "~Well", *sections.get("w", []), "~Curve", *curves, "~ASCII"]
+        with suppress(Exception):  # lasio raises many kinds
+            text = [re.sub(r"(?i)^(\s*VERS\s*\.\s+)3\S*", r"\g<1>2.0", row) for row in text]
+            logs.append(_Log(lasio.read(io.StringIO("\n".join(text)), ignore_data=True), start + 1))
+            continue
+        logs = []
+        break
+    if not logs:
+        raise InputError("it is not a readable LAS file", "Export the log again as LAS 2.0", path)
+    return logs
+
+
+def _section_name(title: str) -> str:
+    """Version 2.0 knows a section by its first letter, and 3.0 by its first word, such as log_data[2]."""
+    word = re.sub(r"\s+\[", "[", title).split()[0] if title else ""
+    return word if re.search(r"_(data|definition|parameter)|\[|^log", word) else word[:1]
 
 
 def _depth_unit(header: Any, path: Path) -> str:
@@ -97,8 +141,10 @@ def _depth_unit(header: Any, path: Path) -> str:
     return unit or again
 
 
-def _records(lines: list[str], start: int, width: int, wrapped: bool, path: Path) -> Iterator[Row]:
+def _records(lines: list[str], log: _Log, path: Path) -> Iterator[Row]:
     """Each depth's line and values. lasio would pour them into columns, so that a gap shifts one curve into another."""
+    start, width, wrapped = log.start, len(log.header.curves), log.setting("WRAP") == "YES"
+    delimiter = {"COMMA": ",", "TAB": "\t"}.get(log.setting("DLM"))
     first, words = 0, list[str]()
     depth_alone = False  # whether a wrapped record opens with a line for its depth, as the standard asks
     for line, text in enumerate(lines[start:], start + 1):
@@ -106,7 +152,7 @@ def _records(lines: list[str], start: int, width: int, wrapped: bool, path: Path
             break
         if not text.strip() or text.lstrip().startswith("#"):
             continue
-        more = _words(text, width)
+        more = _words(text, width, delimiter)
         if not first:
             depth_alone = len(more) == 1
         if not words:
@@ -124,7 +170,9 @@ def _records(lines: list[str], start: int, width: int, wrapped: bool, path: Path
         raise InputError(cause, remedy, path, f"line {first}")
 
 
-def _words(text: str, width: int) -> list[str]:
+def _words(text: str, width: int, delimiter: str | None) -> list[str]:
+    if delimiter and len(cells := next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))) == width:
+        return cells  # between these an empty cell is a null
     words = _WORD.findall(text)
     if len(words) != width and text.count(",") == width - 1 and "." in text:  # so these are no decimal marks
         return text.split(",")
@@ -132,12 +180,15 @@ def _words(text: str, width: int) -> list[str]:
 
 
 def las_text(depth: Array, depth_unit: str, curves: Mapping[str, tuple[Array, str, str]]) -> str:
-    """A LAS 2.0 file. Each curve is its values, unit and description."""
+    """A LAS 2.0 file. Each curve is its values, unit and description. The version allows depths in M or FT only."""
     log, text = _lasio().LASFile(), io.StringIO()
-    log.append_curve("DEPT", depth, unit=depth_unit, descr="vertical depth")
+    allowed = "ft" if "ft" in depth_unit else "m"
+    depth = depth * (factor(depth_unit, "length") / factor(allowed, "length"))
+    log.append_curve("DEPT", depth, unit=allowed.upper(), descr="vertical depth")
     for name, (values, unit, description) in curves.items():
         log.append_curve(name, values, unit=unit, descr=description)
-    log.write(text, version=2.0, fmt="%.8g")
+    ends = {"STRT": depth[0], "STOP": depth[-1], "STEP": np.ptp(depth) / max(len(depth) - 1, 1)}
+    log.write(text, version=2.0, fmt="%.8g", **{key: f"{value:.8g}" for key, value in ends.items()})
     return text.getvalue()
 
 

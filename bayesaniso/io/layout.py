@@ -6,12 +6,15 @@ from dataclasses import replace
 from itertools import chain
 
 from bayesaniso.errors import InputError
-from bayesaniso.io.cells import Cells, Row, gather
-from bayesaniso.io.headers import QUANTITY, Header, parse_header
+from bayesaniso.io.cells import Cells, Remark, Row, gather
+from bayesaniso.io.headers import QUANTITY, Header, parse_header, unit_in
+from bayesaniso.io.numbers import BLANKS
 from bayesaniso.io.text import counted, listed, quoted
-from bayesaniso.io.units import kind_of
+from bayesaniso.io.units import canonical, kind_of
 
 _NUMBER = re.compile(r"\s*[+\-−]?[.,]?\d[\d.,]*([eEdD][+-]?\d+)?\s*")
+#: A spreadsheet's error values begin with # too, and are cells.
+COMMENT = re.compile(r"\s*(#(?!N/A|VALUE!|REF!|DIV/0!|NUM!|NAME\?)|%|!|//)+")
 _UNNAMED_COLUMNS = 20
 _NAME_THEM = "name the columns in order with `columns` under [data] in the model file"
 
@@ -61,9 +64,20 @@ def _is_no_title(cells: Sequence[str], width: int) -> bool:
 
 
 def assemble(
-    name: str, header: Sequence[str] | None, rows: Iterable[Row], columns: Sequence[str] | None, *, spaced: bool = False
+    name: str,
+    header: Sequence[str] | None,
+    rows: Iterable[Row],
+    columns: Sequence[str] | None,
+    *,
+    spaced: bool = False,
+    remarks: list[Remark] | None = None,
 ) -> Cells:
-    """The rows below a header as columns. `spaced` says that they were split at spaces, so no cell can be empty."""
+    """The rows below a header as columns.
+
+    `spaced` says that they were split at spaces, so no cell can be empty. `remarks` holds the words that the caller
+    sets aside, and may grow while `rows` is read.
+    """
+    remarks = [] if remarks is None else remarks
     rows = iter(rows)
     first = next(rows, None)
     headers = [parse_header(text) for text in header or ()]
@@ -71,13 +85,52 @@ def assemble(
         headers, first = _with_units(headers, first, name, spaced), next(rows, None)
     if first is None:
         raise InputError("it has no rows of data", "Give one row a measurement below the header", name)
+    own = list(headers)
     if columns is not None:
         headers = renamed(headers, columns, first, name)
     # A spreadsheet may pad its rows with thousands of empty cells.
     del headers[max((i for i, h in enumerate(headers) if h.text), default=0) + _UNNAMED_COLUMNS + 1 :]
-    notes: list[str] = []
-    even = _even_rows(chain([first], rows), headers, list(header or ()), name, spaced, notes)
-    return Cells(name, headers, *gather(even, len(headers), name), notes)
+    even = _even_rows(chain([first], rows), headers, list(header or ()), name, spaced, remarks)
+    cells = Cells(name, headers, *gather(even, len(headers), name))
+    if not len(cells.lines):
+        raise InputError("it has no rows of data", "Give one row a measurement below the header", name)
+    repeats = {r.line for r in remarks if r.place == "between" and _repeats_header(r, own or headers, cells)}
+    if repeats:
+        cells.notes.append(f"Skipped as repeated headers: line {listed(sorted(repeats))}.")
+    cells.remarks = [remark for remark in remarks if remark.line not in repeats]
+    return cells
+
+
+def _repeats_header(remark: Remark, headers: Sequence[Header], cells: Cells) -> bool:
+    """Whether words among the rows repeat the header. Another header with rows below it is an error."""
+    words = [word for word in remark.cells if word.strip()]
+    filled = [header for header in headers if header.text]
+    if [parse_header(word).text for word in words] == [header.text for header in filled]:
+        return True
+    if 2 * known_names(words) > max(len(words), 2):
+        again = [parse_header(word) for word in words]
+        same = [h.name for h in again if h.name] == [h.name for h in filled if h.name] and all(
+            _meaning(new) in (_meaning(old), (old.vertical, None), (None, None), (None, _meaning(old)[1]))
+            for new, old in zip((h for h in again if h.name), (h for h in filled if h.name), strict=True)
+        )
+    elif len(words) > 1 and _is_units(words) and all(kind_of(unit_in(w)) or unit_in(w) in "-%" for w in words):
+        units = [_spelling(unit_in(word)) for word in words if unit_in(word) != "-"]
+        same = units == [_spelling(header.unit) for header in filled if header.unit not in (None, "-")]
+    else:
+        return False
+    if not same and remark.line < cells.lines[-1]:
+        cause = "here is a second header, whose names or units differ from the first"
+        remedy = "Bring the rows below it to the first header's order and units, and remove it"
+        raise InputError(cause, remedy, cells.name, f"line {remark.line}")
+    return same
+
+
+def _meaning(header: Header) -> tuple[str | None, str | None]:
+    return header.vertical, _spelling(header.unit)
+
+
+def _spelling(unit: str | None) -> str | None:
+    return canonical(unit, kind) if unit and (kind := kind_of(unit)) else unit
 
 
 def renamed(headers: Sequence[Header], columns: Sequence[str], first: Row, name: str) -> list[Header]:
@@ -90,19 +143,16 @@ def renamed(headers: Sequence[Header], columns: Sequence[str], first: Row, name:
     new = [parse_header(text or "unnamed") for text in columns]
     for i, old in enumerate(headers[: len(new)]):
         kind = QUANTITY.get(new[i].name or "")
-        if kind and new[i].unit is None:
-            endings = [_bare(old.text), *(old.text[gap.end() :] for gap in re.finditer(r"[ _]", old.text))]
-            new[i] = replace(new[i], unit=old.unit or next((end for end in endings if kind_of(end) == kind), None))
+        if (kind or new[i].name == "sigma") and new[i].unit is None:
+            endings = [unit_in(old.text), *(old.text[gap.end() :] for gap in re.finditer(r"[ _/]", old.text))]
+            fitting = (end for end in endings if kind_of(end) and kind in (None, kind_of(end)))
+            new[i] = replace(new[i], unit=old.unit or next(fitting, None))
     return new
-
-
-def _bare(cell: str) -> str:
-    return cell.strip().strip("()[]{}").strip()
 
 
 def _is_units(cells: Sequence[str]) -> bool:
     numbers = [cell for cell in cells if _NUMBER.fullmatch(cell) and cell.strip() != "1"]
-    return not numbers and any(kind_of(_bare(cell)) for cell in cells)
+    return not numbers and any(kind_of(unit_in(cell)) for cell in cells)
 
 
 def _with_units(headers: list[Header], row: Row, name: str, spaced: bool) -> list[Header]:
@@ -115,10 +165,10 @@ def _with_units(headers: list[Header], row: Row, name: str, spaced: bool) -> lis
             raise InputError(cause, "Write - for a column that has no unit", name, f"line {line}")
     headers = list(headers)
     for i, cell in zip(places, cells, strict=False):
-        unit, old = _bare(cell), headers[i]
+        unit, old = unit_in(cell), headers[i]
         if unit in ("", "-"):
             continue
-        if old.unit and old.unit.casefold() != unit.casefold():
+        if old.unit and _spelling(old.unit.casefold()) != _spelling(unit.casefold()):
             cause = f"the unit {quoted(unit)} contradicts the header {quoted(old.text)}"
             raise InputError(cause, "Give each unit once", name, f"line {line}")
         headers[i] = replace(old, unit=unit)
@@ -126,7 +176,7 @@ def _with_units(headers: list[Header], row: Row, name: str, spaced: bool) -> lis
 
 
 def _even_rows(
-    rows: Iterator[Row], headers: Sequence[Header], header: list[str], name: str, spaced: bool, notes: list[str]
+    rows: Iterator[Row], headers: Sequence[Header], header: list[str], name: str, spaced: bool, remarks: list[Remark]
 ) -> Iterator[Row]:
     """Rows of the header's width. A row of another width is mended only where no value can land in a wrong column."""
     width = len(headers)
@@ -139,20 +189,21 @@ def _even_rows(
             raise _uneven(len(cells), width, spaced, name, line)
         return line, (cells + [""] * width)[:width]
 
-    repeats: list[int] = []
-    remarks: list[Row] = []
+    numeric = [i for i, h in enumerate(headers) if h.name not in (None, "mode", "shot")]
+    probe = numeric[0] if numeric else 0
     for line, cells in rows:
-        if cells == header:
-            repeats.append(line)
-        elif (len(cells) != width or not cells[-1]) and not any(map(_NUMBER.fullmatch, cells)):
-            remarks.append((line, cells))
+        # Nearly every row is whole and has a number where one belongs.
+        if len(cells) == width and (cells[probe][-1:].isdigit() and cells != header):
+            yield line, cells
+        elif any(map(_NUMBER.fullmatch, cells)) or all(cell.strip().lower() in BLANKS for cell in cells):
+            yield even(line, cells)
         else:
-            # Words between rows may head a new block of other units or modes, so only closing remarks are skipped.
-            while remarks:
-                yield even(*remarks.pop(0))
-            yield (line, cells) if len(cells) == width else even(line, cells)
-    if skipped := repeats + [line for line, _ in remarks]:
-        notes.append(f"Skipped as repeated headers or closing remarks: line {listed(skipped)}.")
+            text = " ".join(filter(None, map(str.strip, cells)))
+            labels_only = len(cells) == width and all(cells[i].strip().lower() in BLANKS for i in numeric)
+            mark = COMMENT.match(text)
+            words = tuple(COMMENT.sub("", cell, count=1) if COMMENT.match(cell) else cell for cell in cells)
+            text = text[mark.end() :].strip() if mark else text
+            remarks.append(Remark(line, text, "between", bool(mark) or labels_only, words))
 
 
 def _uneven(count: int, width: int, spaced: bool, name: str, line: int) -> InputError:

@@ -1,7 +1,7 @@
 """Cells as numbers: decimal commas, thousands separators, Fortran exponents and blanks."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -30,15 +30,75 @@ def read_numbers(cells: Cells, places: Mapping[str, int]) -> pd.DataFrame:
     columns = {name: cells.columns[i] for name, i in places.items()}
     texts = {name: column for name, column in columns.items() if column.dtype == object}
     mark = _decimal_mark(cells, texts)
+    _check_thousands(cells, texts, mark)
     columns |= {name: _floats(cells, name, column, mark) for name, column in texts.items()}
     frame = pd.DataFrame(columns, index=pd.Index(cells.lines, name="line"), dtype=float)
     for name in frame:
-        cells.refuse(np.isinf(frame[name]), f"{name} is infinite", "Give a number, or leave it blank")
+        cells.refuse(np.isinf(frame[name]), f"{name} is infinite", f"Give a number{cells.how_to_drop}")
     return frame
+
+
+def typed_cell(value: object) -> str:
+    """A value whose type is known as text. A number gains a zero where its point could pass for one of thousands."""
+    text = str(value)
+    return f"{text}0" if isinstance(value, float) and _EITHER.fullmatch(text) else text
+
+
+def may_be_thousands(column: Iterable[str], mark: str = ".") -> str | None:
+    """A cell such as 1.402, if the column's others, such as 980, lie nearer to 1402 than to 1.402."""
+    marked, bare = {}, 0.0
+    for cell in column:
+        text = _tidy(cell)
+        if mark in text and not _EITHER.fullmatch(text):
+            return None
+        if mark in text:
+            marked[cell] = abs(float(text.replace(",", ".")))
+        elif re.fullmatch(r"[+-]?\d+", text, re.ASCII):
+            bare = max(bare, abs(float(text)))
+    if marked and bare < 1000 and bare**2 > 1000 * min(marked.values()) * max(marked.values()):
+        return next(iter(marked))
+    return None
+
+
+def _check_thousands(cells: Cells, columns: Mapping[str, np.ndarray], mark: str) -> None:
+    """Refuse 1.402 among numbers such as 980. Where other cells show the mark to be a decimal one, only warn."""
+    unsettled = {name: pd.unique(column) for name, column in columns.items() if not _has_decimals(column, mark)}
+    settled = len(unsettled) < len(columns)
+    for name, distinct in unsettled.items():
+        # The two wells of a survey may lie on either side of 1,000 m.
+        twin = unsettled.get(
+            name.replace("source", "receiver") if "source" in name else name.replace("receiver", "source")
+        )
+        cell = may_be_thousands(distinct, mark)
+        if not cell and not settled and twin is not None and name.endswith("_z"):
+            cell = may_be_thousands([*distinct, *twin], mark)
+        if cell is None or cell not in distinct:
+            continue
+        error = _either(cells, name, columns[name], cell, mark)
+        # A program that writes 980 without decimals would not write 1.400 with them.
+        if not settled or any(mark in text and text.strip().endswith("0") for text in distinct):
+            raise error
+        cells.warnings.append(f"On {error.where}, {error.cause}. Took the second. {error.remedy}.")
+
+
+def _has_decimals(column: np.ndarray, mark: str) -> bool:
+    return any(
+        mark in cell and mark in (text := _tidy(cell)) and not _EITHER.fullmatch(text) for cell in column.tolist()
+    )
+
+
+def _either(cells: Cells, name: str, column: np.ndarray, cell: str, mark: str) -> InputError:
+    text = _tidy(cell)
+    whole, decimal = re.sub("[.,]", "", text), re.sub("[.,]", mark, text)
+    cause = f"{name} is {quoted(cell)}, which may mean {whole} or {text.replace(',', '.')}"
+    remedy = f"Write it as {whole} or as {decimal}0, and others like it in the same way; or save the table as xlsx"
+    return InputError(cause, remedy, cells.name, _first(cells, column, cell))
 
 
 def _tidy(cell: str) -> str:
     text = cell.strip().lower()
+    if text == "-999.25":  # the null marker keeps its point among decimal commas
+        return "-99925e-2"
     if not text.isascii() or "d" in text:
         text = text.translate(_SPELLING)
     return re.sub(r"[^\d.,+-]", "", text) if _SPACED_THOUSANDS.fullmatch(text) else text
@@ -61,7 +121,7 @@ def _floats(cells: Cells, name: str, column: np.ndarray, mark: str) -> np.ndarra
             cause = f"{name} is {quoted(cell)}, which is not a number"
             if _PLAIN[_OTHER[mark]].fullmatch(text):
                 cause = f"{name} is {quoted(cell)}, but other numbers have a decimal {_MARK_NAMES[mark]}"
-            raise InputError(cause, "Correct it, or put # before its row", cells.name, _first(cells, column, cell))
+            raise InputError(cause, f"Correct it{cells.how_to_drop}", cells.name, _first(cells, column, cell))
     return values[codes]
 
 
@@ -104,10 +164,7 @@ def _weigh_marks(cells: Cells, columns: Mapping[str, np.ndarray]) -> str:
             mark = sign
             settled = cells.separator == ";" and len(doubtful) == 1 and _always_marked(columns[name], sign)
         if not settled:
-            text = _tidy(cell)
-            cause = f"{name} is {quoted(cell)}, which may mean {text.replace(sign, '')} or {text.replace(',', '.')}"
-            remedy = "Save the table with decimal points and no thousands separators, or as xlsx"
-            raise InputError(cause, remedy, cells.name, _first(cells, columns[name], cell))
+            raise _either(cells, name, columns[name], cell, mark)
     return mark
 
 

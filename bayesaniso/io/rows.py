@@ -7,11 +7,26 @@ import pandas as pd
 
 from bayesaniso.errors import InputError
 from bayesaniso.io.cells import Cells
-from bayesaniso.io.headers import NORMAL, POLARIZATION, QUANTITY, SLOWNESS
+from bayesaniso.io.headers import ENDS, NORMAL, POLARIZATION, QUANTITY, SLOWNESS
 from bayesaniso.io.schema import TableKind
 from bayesaniso.io.text import counted
 
 _NULLS = (-999.25, -9999.0, -99999.0, -9999.25, -999.99, -9999.99)
+_NINES = (
+    999.0,
+    999.25,
+    999.9,
+    999.99,
+    999.999,
+    9999.0,
+    9999.25,
+    9999.9,
+    9999.99,
+    99999.0,
+    99999.9,
+    999999.0,
+    9999999.0,
+)
 _LARGEST = 1e20  # no survey holds such a number, but programs mark a gap with 1e30 or the largest float
 _MEASURED: dict[TableKind, tuple[str, ...]] = {
     "picks": ("time",),
@@ -32,6 +47,7 @@ def null_markers(frame: pd.DataFrame) -> pd.DataFrame:
 def usable_rows(cells: Cells, frame: pd.DataFrame, kind: TableKind, geometry_only: bool) -> pd.DataFrame:
     """The rows that hold a measurement, with the others noted in `cells`. Any other gap is an error."""
     null = null_markers(frame)
+    null |= _unsigned_markers(cells, frame.mask(null))
     frame = frame.mask(null)
     if geometry_only:  # a zero or a negative number only holds the place of a measurement
         frame = frame.mask((frame <= 0) & frame.columns.isin(["time", "velocity"]))
@@ -53,6 +69,47 @@ def usable_rows(cells: Cells, frame: pd.DataFrame, kind: TableKind, geometry_onl
         remedy = "Fill it in, or remove the column" if name.startswith("sigma_") else "Fill it in on every row"
         cells.refuse(frame[name].isna() & needed[name] & ~gone, f"{name} has no value", remedy)
     return frame[~gone]
+
+
+def _unsigned_markers(cells: Cells, frame: pd.DataFrame) -> pd.DataFrame:
+    """Where 9999 or the like stands far above the rest of its column. A coordinate that does is only doubted."""
+    found = frame.isin(_NINES)
+    lengths = [name for name in frame if QUANTITY.get(name) == "length"]
+    for name in frame.columns[found.any()]:
+        is_length = name in lengths
+        largest = frame.mask(found)[lengths if is_length else [name]].abs().max(axis=None)
+        found[name] &= frame[name] > (2 if is_length else 1.5) * largest
+        if found[name].any():
+            outcome = "It may be a null marker, but was kept" if is_length else "It was taken as a null marker"
+            cells.warnings.append(
+                f"{name} is {frame[name][found[name]].iloc[0]:g} where no other passes {largest:g}: "
+                f"{cells.where(frame.index[found[name]])}. {outcome}. Write -999.25 for a missing value."
+            )
+    found[lengths] = False
+    return found
+
+
+def distances(frame: pd.DataFrame) -> pd.Series:
+    """From each pick's source to its receiver, in the unit that their coordinates share."""
+    axes = [axis for axis in "xyz" if all(f"{end}_{axis}" in frame for end in ENDS)]
+    return sum((frame[f"receiver_{axis}"] - frame[f"source_{axis}"]) ** 2 for axis in axes) ** 0.5
+
+
+def without_null_rays(cells: Cells, frame: pd.DataFrame) -> pd.DataFrame:
+    """The picks but those with no time to run, at their own source, as refraction programs write them."""
+    null = (frame["time"] <= 0) & (distances(frame) < 1e-12) & (frame["reflector"] == 0)
+    if null.any() and not null.all():
+        lines = cells.where(frame.index[null])
+        cells.notes.append(f"Left out {counted(null.sum(), 'pick')} with no offset and no time: {lines}.")
+        return frame[~null]
+    return frame
+
+
+def size_of_value(frame: pd.DataFrame, sigma: str) -> pd.Series:
+    """The size of what a sigma is the error of; NaN where the table lacks it."""
+    if sigma == "sigma_p":
+        return np.sqrt((frame.filter(SLOWNESS) ** 2).sum(axis=1))
+    return frame.reindex(columns=[sigma.removeprefix("sigma_")]).iloc[:, 0].abs()
 
 
 def _is_needed(name: str, frame: pd.DataFrame, kind: TableKind) -> bool:
@@ -79,13 +136,17 @@ def _needed_cells(frame: pd.DataFrame, kind: TableKind, geometry_only: bool) -> 
     return needed
 
 
-def check_values(cells: Cells, frame: pd.DataFrame, geometry_only: bool) -> None:
-    """Refuse what no measurement can be."""
+def check_positive(cells: Cells, frame: pd.DataFrame) -> None:
+    """Refuse a time, a velocity or an error that is not positive."""
     for name in frame:
         if name.startswith("sigma_"):
             _refuse_value(cells, frame[name], frame[name] <= 0, "Give a positive error, or remove the column")
         elif name in ("time", "velocity"):
-            _refuse_value(cells, frame[name], frame[name] <= 0, "It must be positive; leave a missing one blank")
+            _refuse_value(cells, frame[name], frame[name] <= 0, "It must be positive; write NaN for a missing one")
+
+
+def check_values(cells: Cells, frame: pd.DataFrame, geometry_only: bool) -> None:
+    """Refuse what no reflector, direction or set of errors can be."""
     if "reflector" in frame:
         number = frame["reflector"].fillna(0)
         remedy = "Give the interface's number, from 1 at the top; blank or 0 if not reflected"
@@ -94,7 +155,7 @@ def check_values(cells: Cells, frame: pd.DataFrame, geometry_only: bool) -> None
     for what, names in vectors.items():
         if set(names) <= set(frame):
             cause = f"the {what} ({', '.join(names)}) has zero length"
-            cells.refuse(_length(frame, names) == 0, cause, "Correct it, or leave it blank if it was not measured")
+            cells.refuse(_length(frame, names) == 0, cause, f"Correct it{cells.how_to_drop}")
     if "sigma_p" not in frame and any(f"sigma_{p}" in frame for p in SLOWNESS):
         for p in SLOWNESS:
             if p in frame and frame[p].notna().any() and f"sigma_{p}" not in frame:

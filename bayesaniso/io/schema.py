@@ -8,7 +8,7 @@ from bayesaniso.errors import InputError
 from bayesaniso.io.cells import Cells
 from bayesaniso.io.headers import ENDS, NORMAL, POLARIZATION, QUANTITY, SLOWNESS, Header, squeeze
 from bayesaniso.io.text import listed, quoted
-from bayesaniso.io.units import Kind, canonical
+from bayesaniso.io.units import Kind, canonical, kind_of
 
 TableKind = Literal["picks", "slownesses", "waves", "velocities"]
 
@@ -95,6 +95,9 @@ def column_units(cells: Cells, headers: Mapping[str, Header], defaults: Mapping[
     """Each dimensioned column's unit: its header's, else for a sigma its value's, else the default of its kind."""
     units: dict[str, str] = {}
     for name, header in headers.items():
+        if name in (*NORMAL, *POLARIZATION) and kind_of(header.unit or "") == "angle":
+            cause = f"the column {quoted(header.text)} holds angles, but {name} is a component of a vector"
+            raise InputError(cause, "Give the cosines of the angles, with no unit", cells.name)
         if name not in QUANTITY:
             continue
         kind = QUANTITY[name]

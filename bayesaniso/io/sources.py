@@ -8,9 +8,10 @@ import pandas as pd
 
 from bayesaniso.errors import InputError
 from bayesaniso.io.cells import MAX_PREAMBLE, Cells, check_size
-from bayesaniso.io.delimited import read_delimited
+from bayesaniso.io.delimited import read_delimited, without_marks
 from bayesaniso.io.headers import parse_header
 from bayesaniso.io.layout import renamed
+from bayesaniso.io.numbers import typed_cell
 from bayesaniso.io.sgt import is_sgt, read_sgt
 from bayesaniso.io.text import decode, read_bytes
 from bayesaniso.io.workbook import read_workbook
@@ -33,7 +34,9 @@ def read_cells(source: Path | pd.DataFrame, columns: Sequence[str] | None = None
     lines = text.split("\n")
     del text
     if not is_sgt(lines):
+        lines, notes = without_marks(lines)
         cells = read_delimited(lines, name, columns)
+        cells.notes += notes
     elif columns is None:
         cells = read_sgt(lines, name)
     else:
@@ -56,4 +59,4 @@ def _from_frame(frame: pd.DataFrame, columns: Sequence[str] | None) -> Cells:
 def _as_array(column: pd.Series) -> np.ndarray:
     if column.dtype.kind == "f":
         return column.to_numpy(dtype=float, na_value=np.nan)
-    return np.where(column.isna(), "", np.array([str(value) for value in column], dtype=object))
+    return np.where(column.isna(), "", np.array([typed_cell(value) for value in column], dtype=object))

@@ -2,8 +2,11 @@
 
 import io
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Literal, TextIO
 
@@ -13,14 +16,25 @@ import pandas as pd
 from bayesaniso.errors import InputError, suggest
 from bayesaniso.io.cells import Cells
 from bayesaniso.io.deviation import place_in_wells, read_survey
-from bayesaniso.io.headers import QUANTITY, Header, parse_header, squeeze
+from bayesaniso.io.doubts import doubt_values
+from bayesaniso.io.headers import PER_CENT, QUANTITY, Header, parse_header, squeeze
 from bayesaniso.io.labels import read_labels, read_modes
-from bayesaniso.io.numbers import read_numbers
-from bayesaniso.io.rows import OUTCOMES, check_values, normalise_directions, usable_rows
+from bayesaniso.io.layout import COMMENT
+from bayesaniso.io.numbers import BLANKS, may_be_thousands, read_numbers, typed_cell
+from bayesaniso.io.remarks import Reading, weigh_ignored_column, weigh_remarks
+from bayesaniso.io.rows import (
+    OUTCOMES,
+    check_positive,
+    check_values,
+    normalise_directions,
+    size_of_value,
+    usable_rows,
+    without_null_rays,
+)
 from bayesaniso.io.run import write_file
 from bayesaniso.io.schema import COLUMNS, TableKind, column_units, detect_kind, locate_columns, near_misses
 from bayesaniso.io.sources import read_cells
-from bayesaniso.io.text import counted, listed, quoted, safe_cell
+from bayesaniso.io.text import listed, quoted, safe_cell
 from bayesaniso.io.units import factor
 from bayesaniso.io.workbook import workbook_of
 
@@ -38,6 +52,7 @@ class Table:
         name: The file's name, for messages.
         notes: What the reader ignored, renamed or left out.
         warnings: What it kept, but doubts.
+        vertical: What the file itself says its z to be, "depth" or "elevation"; None if it does not say.
     """
 
     frame: pd.DataFrame
@@ -46,6 +61,7 @@ class Table:
     name: str
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    vertical: str | None = None
 
 
 def read_table(
@@ -77,11 +93,13 @@ def read_table(
     kind = detect_kind(cells, geometry_only)
     places = locate_columns(cells, kind)
     kept = _locate_kept(cells, keep, places)
+    _lift_per_cent_signs(cells, places)
     frame = read_numbers(cells, {name: i for name, i in places.items() if name not in ("mode", "shot")})
     frame = usable_rows(cells, frame, kind, geometry_only)
     check_values(cells, frame, geometry_only)
 
     headers = {name: cells.headers[places[name]] for name in frame}
+    as_written = frame.filter(regex="^(time|velocity|sigma_)")
     written = _convert(cells, frame, headers, units or {})
     z_is_up = _point_z_down(cells, frame, headers, vertical)
     normalise_directions(frame)
@@ -92,29 +110,42 @@ def read_table(
     elif source_survey or receiver_survey:
         raise InputError(f"a deviation survey does not apply to {kind}", "Remove it", cells.name)
     _complete(cells, frame, written, kind, places)
+    if "time" in frame:
+        frame = without_null_rays(cells, frame)
+    check_positive(cells, as_written.loc[frame.index])
 
     frame = frame[[name for name in COLUMNS[kind] if name in frame]].copy()
     for name, place in kept.items():
         frame[name] = _kept_column(cells, name, place, frame.index)
-    notes = [*_header_notes(cells, places, kept), *cells.notes]
-    doubts = _doubts(cells, frame, kind, kept)
+    stated = frozenset(name for name in ("mode", "reflector") if _is_filled(cells, places.get(name)))
+    _weigh_what_was_dropped(
+        cells, kind, {**places, **kept}, Reading(written, stated, "elevation" if z_is_up else "depth")
+    )
+    doubt_values(cells, frame)
     if z_is_up and (unturned := [name for name in ("depth", "p3", "a3") if name in frame]):
-        doubts.append(
+        cells.warnings.append(
             f"Only source_z and receiver_z are read as elevations. Taken as positive down: {listed(unturned)}. "
             "Change the sign of any that is positive up."
         )
-    return Table(frame, kind, written, cells.name, tuple(notes), tuple(doubts))
+    notes = (*_header_notes(cells, places, kept), *cells.notes)
+    said = next(filter(None, (headers[name].vertical for name in ("source_z", "receiver_z") if name in headers)), None)
+    return Table(frame, kind, written, cells.name, notes, tuple(cells.warnings), said)
 
 
 def write_table(frame: pd.DataFrame, units: Mapping[str, str], file: Path | TextIO) -> None:
     """Write a frame like `Table.frame` as CSV, converting each column that `units` names to that unit."""
-    _as_text(frame, units).to_csv(file, index=False, lineterminator="\n", encoding="utf-8")
+    cells = _as_text(frame, units, _csv_cell)
+    rows = chain([cells.columns], zip(*(column.to_numpy() for _, column in cells.items()), strict=True))
+    with (
+        Path(file).open("w", encoding="utf-8", newline="") if isinstance(file, str | Path) else nullcontext(file) as out
+    ):
+        out.writelines(",".join(row) + "\n" for row in rows)
 
 
 def save_table(frame: pd.DataFrame, units: Mapping[str, str], path: Path) -> None:
     """`write_table` into a file that appears whole or not at all. A name that ends in .xlsx gives a workbook."""
     if path.suffix.lower() == ".xlsx":
-        cells = _as_text(frame, units)
+        cells = _as_text(frame, units, safe_cell)
         numbers = cells.columns[frame.columns.isin(frame.select_dtypes("number").columns)]
         write_file(path, workbook_of(cells.assign(**{name: pd.to_numeric(cells[name]) for name in numbers})))
     else:
@@ -123,15 +154,23 @@ def save_table(frame: pd.DataFrame, units: Mapping[str, str], path: Path) -> Non
         write_file(path, text.getvalue())
 
 
-def _as_text(frame: pd.DataFrame, units: Mapping[str, str]) -> pd.DataFrame:
+def _csv_cell(text: str) -> str:
+    """A label, in quotes if the reader would otherwise take a part of it for a separator or a comment mark."""
+    text = safe_cell(text)
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[,;|\t"\n\r]', text) or COMMENT.match(text) else text
+
+
+def _as_text(frame: pd.DataFrame, units: Mapping[str, str], label: Callable[[str], str]) -> pd.DataFrame:
     columns = {}
     for name, values in frame.items():
         size = 1.0
         if name in QUANTITY and name in units:
             name, size = f"{name} ({units[name]})", factor(units[name], QUANTITY[name])
         codes, distinct = pd.factorize(values)
-        text = [_digits(x, size) if isinstance(x, float) else safe_cell(str(x)) for x in distinct.tolist()]
-        columns[safe_cell(str(name))] = np.array([*text, ""], dtype=object)[codes]
+        text = [_digits(x, size) if isinstance(x, float) else label(str(x)) for x in distinct.tolist()]
+        if values.dtype.kind == "f" and may_be_thousands(text):
+            text = [typed_cell(float(cell)) if "." in cell else cell for cell in text]
+        columns[label(str(name))] = np.array([*text, ""], dtype=object)[codes]
     return pd.DataFrame(columns, dtype=object)
 
 
@@ -172,13 +211,26 @@ def _kept_column(cells: Cells, name: str, place: int, lines: pd.Index) -> pd.Ser
     return labels
 
 
+def _lift_per_cent_signs(cells: Cells, places: Mapping[str, int]) -> None:
+    """Where every error ends in %, make that the unit of their column."""
+    for place in (place for name, place in places.items() if name.startswith("sigma_")):
+        column, header = cells.columns[place], cells.headers[place]
+        if column.dtype != object or header.unit not in (None, PER_CENT):
+            continue
+        filled = [cell.strip() for cell in pd.unique(column) if cell.strip().lower() not in BLANKS]
+        if filled and (header.unit or all(cell.endswith("%") for cell in filled)):
+            cells.columns[place] = np.array([cell.strip().removesuffix("%") for cell in column], dtype=object)
+            cells.headers[place] = replace(header, unit=PER_CENT)
+
+
 def _convert(
     cells: Cells, frame: pd.DataFrame, headers: Mapping[str, Header], defaults: Mapping[str, str]
 ) -> dict[str, str]:
     """Bring `frame` into the package's units, and return the units that it had."""
     # A blank column of a planned survey needs no unit.
     blank = [name for name in frame if name in (*OUTCOMES, "p1", "p2") and frame[name].isna().all()]
-    needed = {name: header for name, header in headers.items() if header.unit or name not in blank}
+    relative = [n for n, h in headers.items() if h.unit == PER_CENT and n.startswith("sigma_") and n != "sigma_a"]
+    needed = {n: h for n, h in headers.items() if (h.unit or n not in blank) and n not in relative}
     units = column_units(cells, needed, defaults)
     if "sigma_a" in frame and not (headers["sigma_a"].unit or defaults.get("angle")):
         if frame["sigma_a"].max() < 1:
@@ -187,6 +239,18 @@ def _convert(
         cells.notes.append("Took sigma_a in degrees.")
     for name, unit in units.items():
         frame[name] *= factor(unit, QUANTITY[name])
+    for name in relative:
+        value = name.removeprefix("sigma_")
+        size = size_of_value(frame, name)
+        if size.isna().all() or (name in ("sigma_time", "sigma_velocity") and size.isna().any()):
+            cells.notes.append(f"Ignored {name}: it is a percentage of values that the table does not have yet.")
+            del frame[name]
+            continue
+        if value != "time":  # a time of zero has a message of its own
+            cells.refuse(size == 0, f"{name} is a percentage of zero", "Give the errors in the unit of their values")
+        frame[name] *= size / 100
+        units[name] = units["p3" if value == "p" else value]
+        cells.notes.append(f"Took {name} as a percentage of its value.")
     return units
 
 
@@ -236,14 +300,15 @@ def _header_notes(cells: Cells, places: Mapping[str, int], kept: Mapping[str, in
     return [f"{verb} {listed(items, 30)}." for verb, items in notes.items() if items]
 
 
-def _doubts(cells: Cells, frame: pd.DataFrame, kind: TableKind, kept: Mapping[str, int]) -> list[str]:
+def _is_filled(cells: Cells, place: int | None) -> bool:
+    return place is not None and any(str(cell).strip().lower() not in BLANKS for cell in cells.columns[place])
+
+
+def _weigh_what_was_dropped(cells: Cells, kind: TableKind, used: Mapping[str, int], reading: Reading) -> None:
+    weigh_remarks(cells, reading)
     present = {header.name for header in cells.headers}
     slips = near_misses(cells, [name for name in COLUMNS[kind] if name not in present and not name.endswith("_md")])
-    wanted = {cells.headers[i].text for i in kept.values()}
-    doubts = [f"The column {quoted(text)} was ignored. Is it {name}?" for text, name in slips if text not in wanted]
-    repeats = frame.index[frame.duplicated()]
-    if len(repeats):
-        doubts.append(
-            f"Kept {counted(len(repeats), 'duplicate row')}, which count as new data: {cells.where(repeats)}."
-        )
-    return doubts
+    wanted = {cells.headers[i].text for i in used.values()}
+    cells.warnings += [f"The column {quoted(text)} was ignored. Is it {n}?" for text, n in slips if text not in wanted]
+    for place in sorted(set(range(len(cells.headers))) - set(used.values())):
+        weigh_ignored_column(cells, place, reading)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bayesaniso.errors import InputError
-from bayesaniso.io.las import sonic_group
+from bayesaniso.io.las import las_text, sonic_group
 
 HEADER = """~Version
  VERS. 2.0 :
@@ -28,8 +28,23 @@ ROWS = """400.0 45.5 100.25 2.31
 """
 LOG = HEADER + ROWS
 WRAPPED = HEADER.replace("NO", "YES") + re.sub(r"(?m)^(\S+) ", r"\1\n", ROWS)
+THIRD = HEADER.replace("2.0 :", "3.0 :\n DLM . COMMA :").replace("GAPI :", "GAPI : gamma {F} | RUN[1]")
+THIRD = THIRD.replace("~Curve", "~Log_Definition").replace("~ASCII", "~Log_Data | Log_Definition")
+COMMAS = ROWS.replace(" ", ", ")
+CORES = "~Core_Definition\n TOP.M : {F}\n DT.US/M : {F}\n~Core_Data | Core_Definition\n400.2, 77\n"
+SECOND_RUN = "~Log_Definition[2]\n DEPT.M :\n DT.US/F : {F10.4}\n~Log_Data[2] | Log_Definition[2]\n401.5,103.75\n"
+GAMMA_RUN = "~Log_Definition[2]\n DEPT.M :\n SP.MV :\n~Log_Data[2] | Log_Definition[2]\n300,7\n"
 
 SAME = {
+    "version 3": THIRD + COMMAS,
+    "version 3, an empty cell": THIRD + COMMAS.replace("-999.25", ""),
+    "version 3, tabs": THIRD.replace("COMMA", "TAB") + ROWS.replace(" ", "\t").replace("45.5", "fine sand"),
+    "version 3, spaces": THIRD.replace("COMMA", "SPACE") + ROWS,
+    "version 3, the old titles": HEADER.replace("2.0 :", "3.0 :\n DLM . COMMA :") + COMMAS,
+    "version 3, cores first": THIRD.replace("~Log_Def", CORES + "~Log_Def") + COMMAS,
+    "version 3, cores last": THIRD + COMMAS + CORES,
+    "version 3, the sonic in the second log": THIRD.replace("~Log_Def", GAMMA_RUN + "~Log_Def") + COMMAS,
+    "version 3, two runs": THIRD + COMMAS[: COMMAS.index("401.5")] + SECOND_RUN,
     "plain": LOG,
     "wrapped": WRAPPED,
     "upwards": HEADER + "\n".join(ROWS.splitlines()[::-1]),
@@ -78,3 +93,15 @@ def test_a_doubtful_log_is_refused(fault, tmp_path):
     text, message = REFUSED[fault]
     with pytest.raises(InputError, match=message):
         read(text, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("unit", "written", "size"),
+    [("km", "M", 1000), ("mm", "M", 1e-3), ("m", "M", 1), ("kft", "FT", 1000), ("ft", "FT", 1)],
+)
+def test_a_written_log_has_its_depth_in_metres_or_feet(unit, written, size):
+    depth = np.array([0.4, 0.401, 0.402])
+    log = pytest.importorskip("lasio").read(las_text(depth, unit, {"V": (np.ones(3), "km/s", "velocity")}))
+    assert {log.curves[0].unit, *(log.well[key].unit for key in ("STRT", "STOP", "STEP"))} == {written}
+    np.testing.assert_allclose(log.index, depth * size)
+    assert log.well["STEP"].value == pytest.approx(0.001 * size)
