@@ -11,6 +11,8 @@ importing PyMC takes seconds.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bayesaniso.caches import redirect_caches
+
 if TYPE_CHECKING:
     from bayesaniso.errors import InputError as InputError
     from bayesaniso.problems.base import Problem as Problem
@@ -44,6 +46,8 @@ _HOMES = {
     "sensitivity": "studies.sensitivity",
 }
 __all__ = list(_HOMES)
+
+redirect_caches()  # before anything imports PyMC
 
 
 def __getattr__(name: str) -> Any:

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import os
 import sys
 import warnings
@@ -44,6 +45,10 @@ def main(arguments: list[str] | None = None) -> None:
     if arguments is None:  # the process is ours, and the collector would spend a second on what PyMC's import creates
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+        warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}", error=True)
+    for stream in (sys.stdout, sys.stderr):  # a Windows code page lacks most of the world's letters
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
     try:
         app(arguments, prog_name="bayesaniso")

@@ -80,7 +80,7 @@ def anisotropic_bases(symmetry: str) -> tuple[Array, Array]:
 def _orthonormal(matrices: Array) -> Array:
     """By Gram and Schmidt, since a library's choice among equivalent bases may differ from machine to machine."""
     kept = np.zeros((21, 0))
-    for column in to_vector(matrices) * NORM_WEIGHTS:
+    for column in to_vector(np.triu(matrices)) * NORM_WEIGHTS:
         rest = column - kept @ (kept.T @ column)
         if (length := np.linalg.norm(rest)) > 1e-9:
             kept = np.column_stack([kept, rest / length])

@@ -4,6 +4,9 @@ import io
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from bayesaniso.report.fonts import make_legible, spelt_out
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers
 BLUE, ORANGE, GREEN, PURPLE, SKY, YELLOW = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#E69F00"
@@ -13,6 +16,11 @@ GREY = "#777777"
 
 class Picture(Figure):
     """A figure that shows itself in a notebook without pyplot."""
+
+    def draw(self, renderer: Any) -> None:
+        for label in self.findobj(Text):
+            make_legible(label)
+        super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
         return as_png(self)
@@ -40,5 +48,5 @@ def panels(
 
 
 def literal(text: object) -> str:
-    """A user's text for a label, kept from being read as mathematics."""
-    return str(text).replace("$", r"\$")
+    """A user's text for a label, kept from being read as mathematics or drawn as boxes."""
+    return spelt_out(str(text)).replace("$", r"\$")

@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 import bayesaniso as ba
+from bayesaniso.studies import cluster
 from bayesaniso.studies.trials import Trials
 
 distributed = pytest.importorskip("distributed")
@@ -95,3 +96,41 @@ def test_without_dask_the_fits_run_in_this_process(one_velocity, monkeypatch):
     assert ba.calibrate(ba.load(one_velocity), 2, draws=10, quiet=True).table["runs"].max() == 2
     with pytest.raises(ba.InputError, match=r"bayesaniso\[dask\]"):
         ba.calibrate(ba.load(one_velocity), 2, workers=2)
+
+
+def test_only_the_tasks_that_end_their_worker_are_reported_dead():
+    def job(number):
+        if number in (3, 4):
+            os._exit(1)
+        return bytes([number])
+
+    outcomes = dict(cluster.on_cluster(job, range(16), 2, None, print))
+    assert {number for number in range(16) if outcomes[number] != bytes([number])} == {3, 4}
+    assert "ran this fit alone" in outcomes[3]
+
+
+def test_a_task_that_was_only_there_when_its_worker_died_runs_again(tmp_path):
+    def job(number):
+        if number == 1 and not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os._exit(1)
+        return b"done"
+
+    assert dict(cluster.on_cluster(job, range(3), 1, None, print)) == dict.fromkeys(range(3), b"done")
+
+
+@pytest.mark.parametrize("fault", ["stand idle", "has no workers", "was lost"])
+def test_a_cluster_that_does_nothing_is_not_waited_on_for_ever(fault, monkeypatch):
+    for name, value in {"_IDLE": 0.5, "_LOOK_EVERY": 5, "_FIRST_WORKER": 0.2}.items():
+        monkeypatch.setattr(cluster, name, value)
+    places = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
+    with distributed.LocalCluster(n_workers=int(fault == "stand idle"), processes=False, **places) as idle:
+        for worker in idle.workers.values():
+            worker.stream_handlers["compute-task"] = lambda **task: None  # it takes tasks, and never starts one
+
+        def say(text):
+            if fault == "was lost":
+                idle.close()
+
+        with pytest.raises(ba.InputError, match=fault):
+            list(cluster.on_cluster(bytes, [1, 2], 1, idle.scheduler_address, say))
