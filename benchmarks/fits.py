@@ -13,6 +13,7 @@ from measuring import CASES, fit_command, measure, show, timed
 import bayesaniso as ba
 from bayesaniso.inference.diagnostics import diagnose
 from bayesaniso.io.bundled import model_file
+from bayesaniso.report.reading import reported_in
 
 
 def start_up() -> None:
@@ -73,7 +74,7 @@ def _cost(problem: ba.Problem, seconds: float, values: Mapping[str, Any]) -> tup
 def _ours(case: str, seed: int) -> tuple[float, dict]:
     problem = ba.load(CASES / case / "model.toml")
     seconds, result = timed(lambda: problem.fit(seed=seed, quiet=True))
-    return seconds, {name: draws.values for name, draws in result.tree["posterior"].data_vars.items()}
+    return seconds, {name: draws.values for name, draws in reported_in(result.tree).items()}
 
 
 def _plain_pymc(problem: ba.Problem) -> tuple[float, dict]:

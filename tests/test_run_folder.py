@@ -175,3 +175,19 @@ def test_an_opened_run_no_longer_needs_its_file(crosswell_result, tmp_path):
     opened = ba.open_result(tmp_path / "run")
     (tmp_path / "run/posterior.nc").unlink()
     xr.testing.assert_equal(opened.tree, crosswell_result.tree)
+
+
+@pytest.mark.parametrize("broken", ["bayesaniso.report.page.run_page", "xarray.DataTree.to_netcdf", "a full disk"])
+def test_a_failure_to_save_keeps_the_draws(crosswell_result, tmp_path, monkeypatch, capsys, broken):
+    from bayesaniso.cli.fitting import _save
+
+    def fail(*_, **__):
+        raise OSError(28, "No space left on device") if broken == "a full disk" else TypeError
+
+    monkeypatch.setattr("bayesaniso.io.run._flush" if broken == "a full disk" else broken, fail)
+    with pytest.raises((TypeError, ba.InputError)):
+        _save(crosswell_result, tmp_path / "run", False)
+    (kept,) = tmp_path.iterdir()
+    assert str(kept) in capsys.readouterr().err
+    posterior = np.load(kept) if kept.suffix == ".npz" else ba.open_result(kept).tree["posterior"]
+    np.testing.assert_array_equal(posterior["v_vertical"], crosswell_result.tree["posterior"]["v_vertical"])

@@ -4,12 +4,15 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
 from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.ttGlyphPen import TTGlyphPen
+from packaging.requirements import Requirement
 
 from bayesaniso.io.bundled import model_file
 from bayesaniso.report import fonts
@@ -100,3 +103,10 @@ def test_a_letter_that_no_font_has_is_spelt_out(only_fonts):
     only_fonts()
     with pytest.warns(UserWarning, match="Install a font"):
         assert drawn("井 é").get_text() == "<U+4E95> é"
+
+
+@pytest.mark.parametrize(("package", "broken"), [("xarray", "2025.7.1"), ("h5py", "3.10.0"), ("typer", "0.15.3")])
+def test_versions_that_are_known_to_fail_are_not_allowed(package, broken):
+    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+    allowed = {wanted.name: wanted.specifier for wanted in map(Requirement, project["dependencies"])}
+    assert broken not in allowed[package]

@@ -1,5 +1,7 @@
 """`fit` and `demo`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -105,11 +107,27 @@ def _save(result: "Result", out: Path, force: bool) -> Path:
 
     if result.tree.attrs["ending"] == "interrupt" and holds_files(out):
         out, force = beside(out, "interrupted"), False
-    try:
-        result.save(out, force=force)
-    except InputError as error:
-        if not holds_files(out):
-            raise
+    with _rescuing(result, out):
+        try:
+            result.save(out, force=force)
+            return out
+        except InputError as error:
+            if not holds_files(out):
+                raise
+            refusal = error
         result.save(spare := beside(out, "new"))
-        raise InputError(error.cause, f"This fit is saved in {spare} instead", error.file) from None
-    return out
+    raise InputError(refusal.cause, f"This fit is saved in {spare} instead", refusal.file)
+
+
+@contextmanager
+def _rescuing(result: "Result", out: Path) -> Iterator[None]:
+    """Whatever stops a fit from being saved, even a fault in drawing its report, must not cost its draws."""
+    from bayesaniso.io.run import rescue
+
+    try:
+        yield
+    except BaseException:
+        if kept := rescue(result.tree, out):
+            reader = "bayesaniso.open_result" if kept.suffix == ".nc" else "numpy.load"
+            say(f"The run was not saved, but its draws are kept in {kept}, which {reader} opens.", error=True)
+        raise

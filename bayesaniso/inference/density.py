@@ -11,6 +11,7 @@ import pytensor
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pytensor.compile.mode import Mode
+from pytensor.graph.replace import vectorize_graph
 from pytensor.graph.traversal import ancestors
 
 from bayesaniso import parallel
@@ -106,12 +107,20 @@ class Density:
         return np.where(np.isfinite(logps), logps, -np.inf)
 
     def split(self, x: Array) -> dict[str, Array]:
-        """The part of x that belongs to each free variable."""
-        parts = np.split(x, np.cumsum([int(np.prod(shape)) for shape in self._shapes])[:-1])
+        """The part of x (..., size) that belongs to each free variable."""
+        parts = np.split(x, np.cumsum([int(np.prod(shape)) for shape in self._shapes])[:-1], axis=-1)
         return {
-            rv.name: part.reshape(shape)
+            rv.name: part.reshape(x.shape[:-1] + shape)
             for rv, part, shape in zip(self._model.free_RVs, parts, self._shapes, strict=True)
         }
+
+    def free_values(self, x: Array) -> dict[str, Array]:
+        """The free variables at the points x (..., size), with PyMC's transforms undone."""
+        model, parts = self._model, self.split(x)
+        bounded = [rv for rv in model.free_RVs if model.rvs_to_transforms[rv]]
+        batch = {model.rvs_to_values[rv]: pt.as_tensor(parts[rv.name]) for rv in model.free_RVs}
+        values = pytensor.function([], vectorize_graph(model.replace_rvs_by_values(bounded), batch), mode=UNCOMPILED)()
+        return parts | {rv.name: value for rv, value in zip(bounded, values, strict=True)}
 
     def values(self, x: Array) -> dict[str, Array]:
         """The reported variables at the points x (..., size)."""

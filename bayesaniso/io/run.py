@@ -100,6 +100,31 @@ def tree_bytes(tree: "xr.DataTree") -> bytes:
     return buffer.getvalue()
 
 
+def rescue(tree: "xr.DataTree", folder: Path) -> Path | None:
+    """Keep a fit that could not be saved in `folder`: beside it, in the working folder, or among temporary files.
+
+    The file is the whole tree as netCDF, or failing that the draws as NumPy arrays. None if no place has room.
+    """
+    import numpy as np
+
+    try:
+        suffix, contents = ".nc", tree_bytes(tree)
+    except Exception:
+        np.savez(buffer := io.BytesIO(), **{str(name): v.values for name, v in tree["posterior"].variables.items()})
+        suffix, contents = ".npz", buffer.getvalue()
+    for place in (folder.parent, Path(), None):
+        with suppress(OSError):
+            handle, name = tempfile.mkstemp(suffix, f"{folder.name[:100]}-rescued-", place)
+            try:
+                with os.fdopen(handle, "wb") as file:
+                    file.write(contents)
+            except OSError:
+                Path(name).unlink()
+                raise
+            return Path(name)
+    return None
+
+
 def load_tree(file: Path | io.BytesIO) -> "xr.DataTree":
     import xarray as xr
 

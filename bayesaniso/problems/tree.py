@@ -18,6 +18,7 @@ from bayesaniso.spec.base import Spec
 from bayesaniso.spec.sections import Sampler
 
 _PACKAGES = ("bayesaniso", "pymc", "pytensor", "nutpie", "numba", "numpy", "scipy", "xarray", "arviz-stats")
+_LARGE = 1_000_000  # values; a free variable with more is kept in single precision
 _SAMPLE = ("chain", "draw")
 
 
@@ -31,7 +32,7 @@ def build_tree(
     statistics = {key: getattr(linearised, key) for key in ("best", "svd_sd", "prior_share")}
     row_dims = ("row", "part")[: rows.residual.ndim]
     groups = {
-        "posterior": _variables(spec, draws.values, _SAMPLE, periods),
+        "posterior": _variables(spec, draws.values, _SAMPLE, periods).assign(_free(density, draws)),
         "prior": _variables(spec, density.values(density.pool[None]), _SAMPLE, periods),
         "sample_stats": _numbered({name: (_SAMPLE, value) for name, value in (draws.statistics | totals).items()}),
         "linearised": _variables(spec, density.unflatten(np.array([*statistics.values()])), ("statistic",), periods)
@@ -72,6 +73,17 @@ def _variables(spec: Spec, values: Mapping[str, Array], lead: tuple, periods: Ma
     return dataset.assign_coords(
         {dim: np.asarray(labels) for dim, labels in spec.coords.items() if dim in dataset.dims}
     )
+
+
+def _free(density: Density, draws: Draws) -> dict[str, tuple]:
+    """The model's free variables that are not reported. PyMC would draw any that a posterior lacks from its prior."""
+    variables, attrs = {}, {"units": "as in its prior", "long_name": "a free variable of the model", "role": "free"}
+    for name, values in density.free_values(draws.x).items():
+        if name not in draws.values:
+            dims = density.target.model.named_vars_to_dims.get(name)
+            dims = dims or [f"{name}_dim_{axis}" for axis in range(values.ndim - 2)]
+            variables[name] = ((*_SAMPLE, *dims), values.astype(np.float32) if values.size > _LARGE else values, attrs)
+    return variables
 
 
 def _diagnostics(spec: Spec, draws: Draws, periods: Mapping[str, float]) -> xr.Dataset:

@@ -12,7 +12,7 @@ from bayesaniso.io.display import label
 from bayesaniso.io.las import las_text
 from bayesaniso.io.workbook import workbook_of
 from bayesaniso.report.contract import report_of
-from bayesaniso.report.reading import axis_label, element_names, shown, unit_of
+from bayesaniso.report.reading import axis_label, element_names, reported_in, shown, unit_of
 from bayesaniso.report.summary import summary
 
 _STATISTICS = ["mean", "sd", "q05", "q95"]
@@ -35,7 +35,7 @@ def exported(tree: xr.DataTree, suffix: str, draws: bool, density: float | None)
 def _draws(tree: xr.DataTree) -> pd.DataFrame:
     chain, draw = np.indices(tree["sample_stats"]["diverging"].shape).reshape(2, -1)
     columns = {"chain": chain, "draw": draw}
-    for variable in tree["posterior"].data_vars.values():
+    for variable in reported_in(tree).values():
         units = variable.attrs["units"]
         names = [axis_label(tree, name, units) for name in element_names(variable)]
         columns |= dict(zip(names, shown(tree, variable.values, units).reshape(chain.size, -1).T, strict=True))

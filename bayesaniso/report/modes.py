@@ -8,9 +8,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from bayesaniso.elasticity.circular import in_turn, short_way
-from bayesaniso.report.reading import all_draws, element_names, unit_of
+from bayesaniso.io.text import counted
+from bayesaniso.report.reading import all_draws, element_names, reported_in, unit_of
 from bayesaniso.report.summary import estimate
 
+_FEW = 5  # draws; a mode with fewer has no width to speak of
 _APART = 2.5  # two groups are separate if their means differ by this many times the sum of their widths
 
 
@@ -26,7 +28,7 @@ class Answer:
 def separate_modes(tree: xr.DataTree) -> list[Answer]:
     """The sampler's modes, joined wherever their draws run into each other; the heaviest first."""
     labels = tree["sample_stats"]["mode"].values.ravel().copy()
-    common = np.flatnonzero(np.bincount(labels) >= 5)
+    common = np.flatnonzero(np.bincount(labels) >= _FEW)
     if common.size < 2:
         return [Answer(np.ones(labels.size, bool), 1.0, [])]
     draws, attrs = _earth_draws(tree)
@@ -47,12 +49,30 @@ def separate_modes(tree: xr.DataTree) -> list[Answer]:
     return sorted(answers, key=lambda answer: -answer.weight)
 
 
+def strays(tree: xr.DataTree) -> str:
+    """A sentence on the draws of modes too faint to describe, if they sway a standard deviation."""
+    labels = tree["sample_stats"]["mode"].values.ravel()
+    rare = np.bincount(labels)[labels] < _FEW
+    if not rare.any() or (~rare).sum() < _FEW:
+        return ""
+    draws, attrs = _earth_draws(tree)
+    with_them, without = (_moments(some, attrs)["sd"] for some in (draws, draws[~rare]))
+    if not (growth := with_them / without).max() > 1.25:
+        return ""
+    name = growth.idxmax()
+    return (
+        f"A faint second answer holds {counted(rare.sum(), 'draw')} of {rare.size:,}, with {name} near "
+        f"{draws[name][rare].median():.3g}. That raises its sd from {without[name]:.2g} to {with_them[name]:.2g}, so "
+        "go by the quantiles; or rule that answer out with a prior, if it cannot be."
+    )
+
+
 def _earth_draws(tree: xr.DataTree) -> tuple[pd.DataFrame, pd.DataFrame]:
-    any_parameter = any(variable.attrs["role"] == "parameter" for variable in tree["posterior"].data_vars.values())
+    any_parameter = any(variable.attrs["role"] == "parameter" for variable in reported_in(tree).values())
     attrs = {
         name: {key: variable.attrs.get(key, 0.0) for key in ("period", "lowest")}
         | {"unit": unit_of(tree, variable.attrs["units"])[0]}
-        for variable in tree["posterior"].data_vars.values()
+        for variable in reported_in(tree).values()
         for name in element_names(variable)
         if variable.attrs["role"] == "parameter" or (variable.attrs["role"] == "derived" and not any_parameter)
     }

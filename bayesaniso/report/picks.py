@@ -1,20 +1,38 @@
 """What the reports of all traveltime problems share. A figure's docstring is its caption."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from bayesaniso.io.headers import ENDS
+from bayesaniso.report.patterns import Arrangement
 from bayesaniso.report.reading import Array, axis_label, shown, table_of
 from bayesaniso.report.style import BLUE, GREY, ORANGE, panels
 
 
-def pick_groups(tree: xr.DataTree) -> dict[str, Any]:
-    """The groupings of picks in which residuals may show a pattern."""
-    groups = {side: _stations(tree, side)[0] for side in ("source", "receiver")}
-    return groups | {"ray angle": tree["rays"]["angle"].values // 5}
+def pick_arrangement(tree: xr.DataTree) -> Arrangement:
+    """The ways in which the residuals of picks may show a pattern."""
+    table = table_of(tree)
+    source, receiver = (table.reindex(columns=[f"{end}_{axis}" for axis in "xyz"], fill_value=0.0) for end in ENDS)
+    north, east, _ = (receiver.to_numpy() - source.to_numpy()).T
+    shot, station = (end.round(9).groupby(list(end)).ngroup().to_numpy() for end in (source, receiver))
+    groups = {
+        "source": shot,
+        "receiver": station,
+        "ray angle": tree["rays"]["angle"].values // 5,
+        "mode": table["mode"],
+    }
+    coordinates = {"receiver depth": table["receiver_z"].to_numpy(), "offset": np.hypot(north, east)}
+    gathers = {"position along each shot's gather": (shot, _stations(tree, "receiver")[0])}
+    if east.any():
+        coordinates["azimuth"] = np.arctan2(east, north)
+    if is_areal(tree):
+        gathers["azimuth in each receiver's gather"] = (station, np.arctan2(east, north))
+        gathers["offset in each receiver's gather"] = (station, coordinates["offset"])
+    else:
+        gathers["position along each receiver's gather"] = (station, _stations(tree, "source")[0])
+    return Arrangement(groups, coordinates, gathers, table.groupby(["mode", "reflector"]).ngroup().to_numpy())
 
 
 def is_areal(tree: xr.DataTree) -> bool:

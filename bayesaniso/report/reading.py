@@ -48,6 +48,11 @@ def axis_label(tree: xr.DataTree, text: str, units: str) -> str:
     return label(text, unit_of(tree, units)[0])
 
 
+def reported_in(tree: xr.DataTree) -> dict[str, xr.DataArray]:
+    """The posterior's variables, but for the free ones behind them, which only PyMC needs."""
+    return {str(name): v for name, v in tree["posterior"].data_vars.items() if v.attrs["role"] != "free"}
+
+
 def draws_of(tree: xr.DataTree, name: str, group: str = "posterior") -> Array:
     """A variable's draws (sample, ...) in the user's unit, an angle's brought round their circular mean."""
     variable, attrs = tree[group][name], tree["posterior"][name].attrs
@@ -66,7 +71,7 @@ def element_names(variable: Any) -> list[str]:
 
 def all_draws(tree: xr.DataTree, group: str = "posterior") -> pd.DataFrame:
     """Every draw of every element, one column each, in the user's units."""
-    variables = tree["posterior"].data_vars
+    variables = reported_in(tree)
     blocks = [draws_of(tree, str(name), group) for name in variables]
     names = [name for variable in variables.values() for name in element_names(variable)]
     return pd.DataFrame(np.hstack([block.reshape(len(block), -1) for block in blocks]), columns=names)

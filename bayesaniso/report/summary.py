@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesaniso.elasticity.circular import in_turn, short_way
-from bayesaniso.report.reading import draws_of, element_names, shown, unit_of
+from bayesaniso.report.reading import draws_of, element_names, reported_in, shown, unit_of
 
 COLUMNS = ["unit", "mean", "sd", "q05", "q50", "q95", "ess_bulk", "ess_tail", "r_hat"]
 COLUMNS += ["shrinkage", "svd_sd", "prior_share"]
@@ -46,7 +46,7 @@ def _fingerprint(tree: xr.DataTree) -> bytes:
 
 
 def _summary(tree: xr.DataTree) -> pd.DataFrame:
-    table = pd.concat([_rows(tree, str(name)) for name in tree["posterior"].data_vars]).rename_axis("parameter")
+    table = pd.concat([_rows(tree, name) for name in reported_in(tree)]).rename_axis("parameter")
     return table.assign(set_by=np.where(table["sd"] == 0, "fixed", set_by(table["prior_share"])))
 
 

@@ -1,16 +1,15 @@
 """The verdict in plain words, as far as it is the same for every problem."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import fdtrc
 
 from bayesaniso.io.text import counted, listed
 from bayesaniso.noise import noise_of
-from bayesaniso.report.modes import separate_modes
+from bayesaniso.report.modes import separate_modes, strays
 from bayesaniso.report.reading import listed_in, model_of, scaled_residuals, table_of
 from bayesaniso.report.summary import estimate, of_the_earth
 from bayesaniso.report.wording import named
@@ -120,6 +119,8 @@ def rivals(tree: xr.DataTree) -> list[Finding]:
         answers = "; ".join(f"{mode.weight:.1%} for {', '.join(mode.traits)}" for mode in modes)
         sentences.append(f"No. {len(modes)} separate answers fit, with weights of {answers}.")
         sentences.append("Means and widths span them all.")
+    if stray := strays(tree):
+        sentences.append(stray)
     if (missing := tree.attrs["modes_left_out"]) > 0.01:
         sentences.append(f"Further modes, with about {missing:.0%} of the mass, may not have been sampled.")
     return [Finding(question, " ".join(sentences), "caution")] if sentences else []
@@ -137,6 +138,7 @@ def against_svd(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
     unbounded = np.isinf(ratio)
     wider = ~unbounded & (ratio > 1.25) & (earth["prior_share"] > 0.1)
     cause = "they see one mode only" if len(separate_modes(tree)) > 1 else "the problem is not linear over this range"
+    cause = "they miss the few draws of a faint second answer" if strays(tree) else cause
     narrower = ratio < 0.8
     reasons = {
         "They are unbounded for {}, which the data cannot separate from other parameters.": unbounded,
@@ -149,19 +151,3 @@ def against_svd(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
     sentences = [reason.format(named(table, earth[rows])) for reason, rows in reasons.items() if rows.any()]
     answer = f"For {(~differs).sum()} of {len(earth)} values. " + " ".join(sentences)
     return Finding(question, answer, "caution" if narrower.any() else "neutral")
-
-
-def patterns(tree: xr.DataTree, groupings: dict[str, Any], advice: str) -> Finding:
-    """Whether the residuals' means differ among the groups of any grouping by more than noise would make them."""
-    scaled, found = np.clip(scaled_residuals(tree), -4, 4), []
-    for name, labels in groupings.items():
-        index = pd.factorize(np.asarray(labels))[0]
-        between, within = index.max(), scaled.size - index.max() - 1  # degrees of freedom
-        total = np.sum((scaled - scaled.mean()) ** 2)
-        left = np.sum((scaled - (np.bincount(index, scaled) / np.bincount(index))[index]) ** 2)
-        if between and within and left > 0 and fdtrc(between, within, (total / left - 1) * within / between) < 1e-4:
-            found.append(f"{name} ({1 - left / total:.0%} of their variance)")
-    if not found:
-        return Finding("Are the residuals random?", f"They show no pattern by {' or '.join(groupings)}.", "good")
-    answer = f"No. They vary systematically with {' and '.join(found)}. The intervals assume independent errors, "
-    return Finding("Are the residuals random?", f"{answer}so they are probably too narrow. {advice}", "caution")

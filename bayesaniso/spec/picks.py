@@ -89,7 +89,7 @@ def pick_facts(spec: Spec, picks: Picks) -> dict[str, str]:
 
 def check_picks(spec: Spec, picks: Picks) -> None:
     """Catch elevations given as depths, and units that the apparent velocities contradict."""
-    if spec.file.data.vertical is None:
+    if spec.file.data.vertical is None and spec.table.vertical != "elevation":
         _check_vertical(spec, picks)
     check_plausible(spec, picks.apparent_velocity)
 
@@ -106,7 +106,11 @@ def check_plausible(spec: Spec, velocities: Array) -> None:
 
 def _check_vertical(spec: Spec, picks: Picks) -> None:
     source_z, receiver_z = picks["source_z"], picks["receiver_z"]
-    remedy = 'Under [data] in the model file, set vertical = "elevation", or vertical = "depth" if they are depths'
+    if spec.table.vertical == "depth":  # the key would contradict the headers
+        remedy = "If they are elevations, name the columns source_elevation and receiver_elevation"
+    else:
+        remedy = 'Name the columns source_elevation and receiver_elevation, or set vertical = "elevation" under [data]'
+    remedy += '. If they are depths, set vertical = "depth" under [data] in a model file'
     if max(source_z.max(), receiver_z.max()) <= 0 and min(source_z.min(), receiver_z.min()) < 0:
         cause = "no sensor has a positive z, so these look like elevations, but depth is positive down"
         raise InputError(cause, remedy, spec.table.name, "columns source_z and receiver_z")

@@ -12,7 +12,7 @@ import xarray as xr
 from bayesaniso.elasticity.circular import short_way
 from bayesaniso.inference.density import Array, Density
 from bayesaniso.problems.base import Problem
-from bayesaniso.report.reading import draws_of, element_names, listed_in, shown
+from bayesaniso.report.reading import draws_of, element_names, listed_in, reported_in, shown
 from bayesaniso.report.summary import summary
 from bayesaniso.spec.base import Spec
 from bayesaniso.studies.batch import whole_fit
@@ -55,7 +55,7 @@ class Trials:
 def against_truth(tree: xr.DataTree, truth: Mapping[str, Array]) -> pd.DataFrame:
     """For each value that is not fixed, in the user's units: the truth, its rank among the draws, and both errors."""
     table, parts = summary(tree), []
-    for name in map(str, tree["posterior"].data_vars):
+    for name in reported_in(tree):
         if name not in truth:
             continue
         variable = tree["posterior"][name]

@@ -300,3 +300,23 @@ def test_a_survey_is_not_told_to_use_keys_that_it_lacks(read, tmp_path):
         read(text, **options)
     survey.write_text("md (m), inclination (deg), azimuth (deg)\n0 0 0\n200 0 0\n")
     assert read(text, **options).frame["receiver_z"].item() == pytest.approx(0.1)
+
+
+def test_sensors_above_sea_level(tmp_path):
+    from bayesaniso.spec.loading import load_spec, make_spec
+
+    def depths(text, **data):
+        (tmp_path / "picks").write_text(text)
+        spec = make_spec({"problem": "layered", "data": data}, tmp_path / "picks") if data else None
+        return (spec or load_spec(tmp_path / "picks")).frame["source_z"].to_numpy() * 1000
+
+    np.testing.assert_allclose(depths(SGT.replace("-", "")), -VALUES[:, 1])
+    np.testing.assert_allclose(depths(CLEAN.replace("_z", "_elevation")), -VALUES[:, 1])
+    negative = CLEAN.replace("0,4", "0,-4").replace("0,-48", "0,48").replace("0,-49", "0,49")
+    for name in ("_z", "_depth"):
+        with pytest.raises(InputError, match=r"no sensor has a positive z.*source_elevation") as caught:
+            depths(negative.replace("_z", name))
+        assert ('vertical = "elevation"' in caught.value.remedy) == (name == "_z")
+        np.testing.assert_allclose(depths(negative.replace("_z", name), vertical="depth"), -VALUES[:, 1])
+    np.testing.assert_allclose(depths(negative, vertical="elevation"), VALUES[:, 1])
+    np.testing.assert_allclose(depths(negative.replace("_z", "_elevation")), VALUES[:, 1])

@@ -110,11 +110,11 @@ def test_a_vsp_that_is_upside_down_is_doubted(load):
     [(1e-3, "seconds given as milliseconds"), (0.25, "feet"), (1e3, "milliseconds given as seconds")],
 )
 def test_a_slip_in_units_is_doubted(load, factor, hint):
-    assert hint in load(table=picks(**{"time (ms)": factor * picks()["time (ms)"]})).warnings[0]
+    assert hint in load(table=picks(**{"time (ms)": factor * picks()["time (ms)"]})).warnings[-1]
 
 
 def test_radar_is_legitimate_and_sets_the_priors_scale(load):
-    spec = load(table=picks(**{"time (ms)": picks()["time (ms)"] / 48_000}))
+    spec = load(table=picks(**{"time (ms)": picks()["time (ms)"] / 48_000, "sigma_time (ms)": 1e-6}))
     assert spec.warnings == []
     assert np.exp(spec.priors["v_vertical"].arguments["mu"]) == pytest.approx(1.2e8, rel=0.01)
 

@@ -9,16 +9,30 @@ from scipy.ndimage import uniform_filter
 
 from bayesaniso.problems.grid.figures import NAMES, crossed_cells, figures, relative_sd
 from bayesaniso.report.contract import Report
-from bayesaniso.report.picks import pick_groups
+from bayesaniso.report.patterns import patterns
+from bayesaniso.report.picks import pick_arrangement
 from bayesaniso.report.reading import axis_label, draws_of, model_of, shown
 from bayesaniso.report.significance import chance_of_zero
-from bayesaniso.report.verdict import Finding, patterns
+from bayesaniso.report.verdict import Finding
 from bayesaniso.report.wording import in_words
 
 
 def findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
     advice = "Try smaller cells, and check the wells' positions and the picks' time zero."
-    return [*_resolution(tree, table), *_anisotropy(tree), _rays(tree), patterns(tree, pick_groups(tree), advice)]
+    random = patterns(tree, pick_arrangement(tree), advice)
+    return [*_resolution(tree, table), *_one_row(tree), *_anisotropy(tree), _rays(tree), random]
+
+
+def _one_row(tree: xr.DataTree) -> list[Finding]:
+    rows = crossed_cells(tree).any(axis=1)
+    if rows.sum() > 1:
+        return []
+    answer = (
+        "No. The grid is one cell deep" if rows.size == 1 else f"No. The rays keep to one of {rows.size} rows of cells"
+    )
+    answer += ", so the picks say nothing of how velocity changes with depth, and any such change biases that row. "
+    answer += 'Give smaller cells and a deeper extent, or fit layers with problem = "layered".'
+    return [Finding("Does it see depth?", answer, "bad")]
 
 
 def _resolution(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:

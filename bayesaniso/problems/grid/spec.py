@@ -150,6 +150,8 @@ class GridSpec(Spec):
 
     def _check_data(self) -> None:
         check_picks(self, self.picks)
+        if self.shape[0] == 1:
+            self.warnings.append("The grid is one cell deep. To see depth, give a smaller cell or a deeper extent.")
         for name in ("velocity", "v_vertical", "v_horizontal"):
             self.check_reach(name, self.picks.apparent_velocity)
         missing = self.picks.offset - abs(self.source - self.receiver)[:, 0] * self.size

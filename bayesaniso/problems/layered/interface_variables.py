@@ -12,6 +12,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.linalg import cholesky, solve_triangular
 
+from bayesaniso.parameters.priors import is_fixed
 from bayesaniso.parameters.variables import element, parameter
 from bayesaniso.problems.layered.interfaces import normal_moments, sensor_range, split_nodes
 from bayesaniso.problems.layered.spec import LayeredSpec
@@ -42,7 +43,27 @@ def interfaces(spec: LayeredSpec) -> dict[str, Any]:
     if nodes:
         joined = pt.concatenate(nodes)
         found["node_depth"] = joined if stated else pm.Deterministic("node_depth", joined, dims="node")
+    _keep_underground(spec, found, nodes)
     return found
+
+
+def _keep_underground(spec: LayeredSpec, found: dict[str, Any], nodes: list[Any]) -> None:
+    """An interface that is stated to lie below every sensor stays below them, on average.
+
+    Its mirror image above them, with the two layers exchanged, gives the same head waves. That is a true mode of the
+    likelihood, but it lies in the air.
+    """
+    face = spec.faces[0]
+    x, z = (spec.frame[[f"source_{axis}", f"receiver_{axis}"]].to_numpy().ravel() for axis in "xz")
+    stated = normal_moments(spec.elements("depth")[0])
+    below = face.depth_at(x) - face.depth + (stated[0] / spec.shown(1.0, "km") if stated else face.depth) > z
+    if is_fixed(spec.elements("depth")[0]) or spec.frame["reflector"].eq(1).any() or not below.all():
+        return
+    if face.x.size:
+        depth = (spline_weights(face.x, x.mean()) * nodes[0]).sum()
+    else:
+        depth = found["depth"][0] + (pt.tan(pt.deg2rad(found["dip"][0])) * x.mean() if "dip" in found else 0)
+    pm.Potential("underground", pt.switch(depth > z.mean(), 0.0, -np.inf))
 
 
 def _datum(spec: LayeredSpec) -> float | None:

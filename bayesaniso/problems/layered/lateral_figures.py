@@ -7,14 +7,14 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from bayesaniso.problems.layered.rocks import some_crossed_layers
-from bayesaniso.report.reading import Array, axis_label, shown, table_of
+from bayesaniso.report.reading import Array, axis_label, reported_in, shown, table_of
 from bayesaniso.report.style import BLUE, GREY, panels
 
 _MOST_MAPS = 4
 
 
 def lateral_terms(tree: xr.DataTree) -> list[str]:
-    return [str(name) for name in tree["posterior"].data_vars if str(name).startswith(("gradient_", "lateral_"))]
+    return [name for name in reported_in(tree) if name.startswith(("gradient_", "lateral_"))]
 
 
 def lateral_factor(tree: xr.DataTree) -> Figure:

@@ -7,7 +7,7 @@ from bayesaniso.elasticity.tensors import direction
 from bayesaniso.elasticity.tti import tti_velocity
 from bayesaniso.problems.layered.gradients import GRADIENT
 from bayesaniso.problems.layered.media import Medium, richest
-from bayesaniso.report.reading import Array, model_of, table_of
+from bayesaniso.report.reading import Array, model_of, reported_in, table_of
 
 ALIKE = 0.03  # velocities that differ by less than this share in every direction are as good as equal
 _POINTS = 13  # in a layer with a gradient
@@ -42,7 +42,7 @@ def in_depth(tree: xr.DataTree, name: str) -> tuple[Array, Array]:
 
 def rocks_of(tree: xr.DataTree, most: int = 1000) -> dict[str, Array]:
     """Thomsen's parameters, `tilt` and `azimuth` as (draw, layer) arrays. An ellipse stands as a P wave's."""
-    profiles = {name: variable for name, variable in tree["posterior"].items() if variable.dims[2:] == ("layer",)}
+    profiles = {name: variable for name, variable in reported_in(tree).items() if variable.dims[2:] == ("layer",)}
     flat = {str(name): variable.values.reshape(-1, variable.shape[-1]) for name, variable in profiles.items()}
     draws = {name: values[:: 1 + len(values) // (most + 1)] for name, values in flat.items()}
     rock = medium_of(tree).rock(draws)

@@ -8,10 +8,11 @@ from bayesaniso.problems.tti.figures import figures
 from bayesaniso.problems.tti.reading import axes_of, normals_of, velocities_of
 from bayesaniso.report.axes import angles, clusters, cone, described, mean_axis
 from bayesaniso.report.contract import Report
+from bayesaniso.report.patterns import Arrangement, patterns
 from bayesaniso.report.reading import table_of
 from bayesaniso.report.significance import SURE, WEAK, chance_of_no_contrast
 from bayesaniso.report.summary import estimate
-from bayesaniso.report.verdict import Finding, patterns
+from bayesaniso.report.verdict import Finding
 
 _LOOSE = 18.0  # degrees: the half-angle of the cone that holds 90 % of the axes
 
@@ -28,7 +29,8 @@ def findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
             answer = "P waves feel vs0 only faintly, so what they say of it hangs on the rock being exactly TI. "
         answer += "It also enters c13, c44, c55, c12 and c66. Add SV rows to measure it."
         found.append(Finding("And vs0?", answer))
-    return [*found, patterns(tree, groups, advice)]
+    arrangement = Arrangement(groups, {"polar angle": polar, "azimuth": azimuth}, waves=groups["mode"])
+    return [*found, patterns(tree, arrangement, advice)]
 
 
 def _anisotropy(tree: xr.DataTree, table: pd.DataFrame) -> Finding:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from bayesaniso.io.text import listed
 from bayesaniso.report import verdict
 from bayesaniso.report.page import Section
-from bayesaniso.report.reading import element_names
+from bayesaniso.report.reading import element_names, reported_in
 from bayesaniso.report.studies.intervals import side_table
 from bayesaniso.report.style import COLOURS, GREY, literal, panels
 from bayesaniso.report.summary import summary
@@ -94,7 +94,7 @@ def _by_depth(tree: xr.DataTree) -> pd.DataFrame:
     names: dict[str, str] = {}
     if "layers" in tree.children:
         edges = ["", *(f"{top:.6g}" for top in np.asarray(tree["layers"]["top"])[1:]), ""]
-        for variable in tree["posterior"].data_vars.values():
+        for variable in reported_in(tree).values():
             if "layer" in variable.dims:
                 spans = [f"{top or 'top'} to {base or 'base'}" for top, base in pairwise(edges)]
                 by_depth = element_names(variable.assign_coords(layer=spans))

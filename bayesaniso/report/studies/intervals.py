@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy.ndimage import gaussian_filter1d
 
-from bayesaniso.report.reading import axis_label, draws_of, shown
+from bayesaniso.report.reading import axis_label, draws_of, reported_in, shown
 from bayesaniso.report.style import COLOURS, literal, panels
 from bayesaniso.report.summary import estimate, of_the_earth, summary
 
@@ -65,7 +65,7 @@ def side_by_side(trees: Mapping[str, xr.DataTree]) -> Figure:
 def shared_names(trees: Mapping[str, xr.DataTree]) -> list[str]:
     """The variables to draw side by side."""
     wanted = dict.fromkeys(name for tree in trees.values() for name in leading(summary(tree))["variable"])
-    wanted |= dict.fromkeys(n for t in trees.values() for n in map(str, t["posterior"].data_vars) if "noise_" in n)
+    wanted |= dict.fromkeys(n for t in trees.values() for n in reported_in(t) if "noise_" in n)
     return [
         name
         for name in wanted

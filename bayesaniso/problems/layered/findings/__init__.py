@@ -10,21 +10,20 @@ from bayesaniso.problems.layered.findings.anisotropy import ellipse_finding, roc
 from bayesaniso.problems.layered.findings.gradients import gradient_findings
 from bayesaniso.problems.layered.findings.interfaces import interface_findings
 from bayesaniso.problems.layered.findings.lateral import lateral_findings
-from bayesaniso.problems.layered.rocks import in_depth, layer_depths, medium_of, modes_of
+from bayesaniso.problems.layered.rocks import in_depth, layer_depths, medium_of
 from bayesaniso.report.contract import Report
-from bayesaniso.report.picks import pick_groups
-from bayesaniso.report.reading import axis_label, shown, table_of
-from bayesaniso.report.verdict import Finding, patterns
+from bayesaniso.report.patterns import patterns
+from bayesaniso.report.picks import pick_arrangement
+from bayesaniso.report.reading import axis_label, shown
+from bayesaniso.report.verdict import Finding
 
 
 def findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
     advice = "Try thinner layers, a lateral_order, or a delay or statics under [noise]."
-    groups = pick_groups(tree)
-    if len(modes_of(tree)) > 1:
-        groups["mode"] = table_of(tree)["mode"].to_numpy()
+    random = patterns(tree, pick_arrangement(tree), advice)
     rock = [ellipse_finding(tree, table)] if medium_of(tree).judged_by_ratio else rock_findings(tree, table)
     rock += gradient_findings(tree, table)
-    return [*rock, *interface_findings(tree, table), *lateral_findings(tree, table), patterns(tree, groups, advice)]
+    return [*rock, *interface_findings(tree, table), *lateral_findings(tree, table), random]
 
 
 def _places(tree: xr.DataTree) -> tuple[tuple[str, ...], dict[str, Any]]:
