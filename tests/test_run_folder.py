@@ -140,7 +140,7 @@ def test_export_of_the_mean_model_and_the_draws(crosswell_result, tmp_path, suff
 def test_export_of_a_log(crosswell_result, tmp_path):
     crosswell_result.export(tmp_path / "layers.las")
     log = lasio.read(tmp_path / "layers.las")
-    assert (log.curves[0].unit, log.curves["V_HORIZONTAL"].unit) == ("m", "m/s")
+    assert (log.curves[0].unit, log.curves["V_HORIZONTAL"].unit) == ("M", "m/s")
     expected = crosswell_result.summary().filter(like="v_horizontal", axis=0)["mean"]
     np.testing.assert_allclose(log.df().loc[[39, 41, 100], "V_HORIZONTAL"], expected, rtol=1e-6)
 
