@@ -11,7 +11,7 @@ from bayesaniso.inference.density import UNCOMPILED, Density
 from bayesaniso.noise.base import Noise
 from bayesaniso.problems.layered.model import Layered
 
-_KEYS: dict[str, Any] = {"units": {"length": "km", "time": "s"}}
+_KEYS: dict[str, Any] = {"units": {"length": "km", "time": "s"}, "noise": {"errors": "independent"}}
 
 
 def check_medium(name: str) -> None:

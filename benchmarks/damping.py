@@ -33,7 +33,13 @@ def posterior(picks: np.ndarray) -> np.ndarray:
     """The 5, 50 and 95 % points of Vh / Vv, under the default priors."""
     columns = {"source_x": 0, "source_z": SOURCE, "receiver_x": SPACING, "receiver_z": RECEIVER}
     table = pd.DataFrame(columns | {"time": picks, "sigma_time": SIGMA})
-    problem = ba.Layered(table, interfaces=EDGES[1:-1], arrival="direct", units={"length": "km", "time": "s"})
+    problem = ba.Layered(
+        table,
+        noise={"errors": "independent"},
+        interfaces=EDGES[1:-1],
+        arrival="direct",
+        units={"length": "km", "time": "s"},
+    )
     return np.quantile(problem.fit(quiet=True).tree["posterior"]["ratio"], [0.05, 0.5, 0.95], axis=(0, 1))
 
 

@@ -34,7 +34,7 @@ def whole_process() -> None:
 def effective_draws() -> None:
     """CPU seconds for 1,000 effective draws of the slowest reported value, with all compiled code already on disk."""
     for case in ("vsp-reflections-elliptical", "tti-slowness", "stiffness-scenario-1"):
-        problem = ba.load(CASES / case / "model.toml")
+        problem = ba.load(CASES / case / "model.toml", errors="independent")
         problem.fit(quiet=True)
         ours = np.mean([_cost(problem, *_ours(case, seed))[0] for seed in range(5)])
         for name, peer in (("pm.sample", _plain_pymc), ("emcee", _emcee)):
@@ -72,7 +72,7 @@ def _cost(problem: ba.Problem, seconds: float, values: Mapping[str, Any]) -> tup
 
 
 def _ours(case: str, seed: int) -> tuple[float, dict]:
-    problem = ba.load(CASES / case / "model.toml")
+    problem = ba.load(CASES / case / "model.toml", errors="independent")
     seconds, result = timed(lambda: problem.fit(seed=seed, quiet=True))
     return seconds, {name: draws.values for name, draws in reported_in(result.tree).items()}
 

@@ -25,7 +25,9 @@ def widths(name: str, table: Path, median: float, cell: float, **keywords: objec
     for field in ("v_vertical", "v_horizontal"):
         priors[field] = {"distribution": "Correlated", "median": median, "sigma": 0.3}
         priors |= {f"{field}_spread": 0.08, f"{field}_length_z": 4 * cell, f"{field}_length_x": 10 * cell}
-    result = ba.Grid(table, cell=cell, arrival="straight", priors=priors, **keywords).fit(quiet=True)
+    result = ba.Grid(
+        table, noise={"errors": "independent"}, cell=cell, arrival="straight", priors=priors, **keywords
+    ).fit(quiet=True)
     vv, vh = (
         100 * np.log(result.tree["posterior"][field]).std(("chain", "draw")).median() for field in list(priors)[::4]
     )

@@ -53,6 +53,8 @@ if __name__ == "__main__":
     picks = pd.DataFrame(np.hstack([source, receiver]), columns=columns)
     picks["time (s)"] = traveltimes(source, receiver) + np.random.default_rng(0).normal(0, 2e-4, depth.size)
     picks["sigma_time (s)"] = 2e-4
-    result = ba.Layered(picks, medium="tti", interfaces=[], lateral_order=2).fit(seed=1, quiet=True)
+    result = ba.Layered(picks, noise={"errors": "independent"}, medium="tti", interfaces=[], lateral_order=2).fit(
+        seed=1, quiet=True
+    )
     print(result.summary().filter(regex="^(?!cij)", axis=0)[["mean", "sd"]].round(4))
     print(*(f"{question} {answer}" for question, answer in result.verdict().items()), sep="\n")

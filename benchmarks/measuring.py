@@ -57,8 +57,20 @@ def measure(command: list[str]) -> Usage:
         return Usage(os.waitstatus_to_exitcode(status), log.read(), wall, usage.ru_utime + usage.ru_stime, peak)
 
 
-def fit_command(model: Path, run: Path | str) -> list[str]:
-    return [sys.executable, "-m", "bayesaniso", "fit", str(model), "--out", str(run), "--quiet", "--force"]
+def fit_command(model: Path, run: Path | str, errors: str = "independent") -> list[str]:
+    return [
+        sys.executable,
+        "-m",
+        "bayesaniso",
+        "fit",
+        str(model),
+        "--out",
+        str(run),
+        "--quiet",
+        "--force",
+        "--errors",
+        errors,
+    ]
 
 
 def _cpu_seconds() -> float:

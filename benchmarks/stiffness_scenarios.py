@@ -26,7 +26,9 @@ def as_in_scenario(table: pd.DataFrame, scenario: int) -> pd.DataFrame:
 
 def both_answers(table: pd.DataFrame) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """The estimate and the standard error of the 21 stiffnesses, by each method."""
-    tree = ba.Stiffness(table).fit(chains=2, draws=250, quiet=True).tree  # enough for widths to 5 %
+    tree = (
+        ba.Stiffness(table, noise={"errors": "independent"}).fit(chains=2, draws=250, quiet=True).tree
+    )  # enough for widths to 5 %
     draws, classical = tree["posterior"]["cij"].values.reshape(-1, 21), tree["least_squares"]
     return {
         "posterior": (draws.mean(0), draws.std(0)),

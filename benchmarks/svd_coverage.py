@@ -13,7 +13,8 @@ import bayesaniso as ba
 from bayesaniso.studies.calibration import Calibration
 
 SHALE = {"vp0": 3.0, "vs0": 1.5, "epsilon": 0.2, "delta": 0.1}
-SAMPLER = {"chains": 2, "max_draws": 1500}  # a hard run is cut short, and counted as it stands
+# A hard run is cut short, and counted as it stands.
+COMMON = {"sampler": {"chains": 2, "max_draws": 1500}, "noise": {"errors": "independent"}}
 
 
 def directions(polar: list[float], azimuths: list[float]) -> np.ndarray:
@@ -27,16 +28,14 @@ def layered() -> ba.Problem:
     picks = {"source_x": 0, "source_z": source, "receiver_x": 100, "receiver_z": receiver, "sigma_time": 0.2}
     truth = {"v_vertical": [2500, 3000, 2800], "v_horizontal": [2700, 3100, 3200]}
     units = {"length": "m", "time": "ms", "velocity": "m/s"}
-    return ba.Layered(
-        pd.DataFrame(picks), interfaces=[50, 100], arrival="direct", units=units, truth=truth, sampler=SAMPLER
-    )
+    return ba.Layered(pd.DataFrame(picks), interfaces=[50, 100], arrival="direct", units=units, truth=truth, **COMMON)
 
 
 def tti() -> ba.Problem:
     """P slownesses: 5 polar angles up to 75 degrees on 8 azimuths; errors of 0.002 s/km."""
     slowness = pd.DataFrame(directions([15, 30, 45, 60, 75], range(0, 360, 45)) / 3, columns=["p1", "p2", "p3"])
     truth, units = SHALE | {"tilt": 30, "azimuth": 60}, {"slowness": "s/km", "velocity": "km/s"}
-    return ba.TTI(slowness.assign(sigma_p=0.002), units=units, truth=truth, sampler=SAMPLER)
+    return ba.TTI(slowness.assign(sigma_p=0.002), units=units, truth=truth, **COMMON)
 
 
 def stiffness() -> ba.Problem:
@@ -53,7 +52,7 @@ def stiffness() -> ba.Problem:
     units = {"slowness": "s/km", "velocity": "km/s", "angle": "deg"}
     cij = [12.6, 5.4, 5.3, 0, 0, 0, 11.5, 4.9, 0, 0, 0, 9.0, 0, 0, 0, 2.2, 0, 0, 2.5, 0, 3.0]
     return ba.Stiffness(
-        waves.reset_index(drop=True), symmetry="orthorhombic", units=units, truth={"cij": cij}, sampler=SAMPLER
+        waves.reset_index(drop=True), symmetry="orthorhombic", units=units, truth={"cij": cij}, **COMMON
     )
 
 

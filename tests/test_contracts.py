@@ -62,6 +62,9 @@ class Logistic(Noise):
     def __call__(self, name, mu, sigma, **options):
         return pm.Logistic(name, mu, sigma, **options)
 
+    def dist(self, mu, sigma):
+        return pm.Logistic.dist(mu, sigma)
+
     def draw(self, rng, shape):
         return rng.logistic(size=shape)
 

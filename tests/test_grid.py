@@ -37,7 +37,9 @@ def test_the_bordered_factor_is_a_cholesky_factor():
 
 @pytest.mark.parametrize("given", [{}, {"v_horizontal": {"distribution": "Correlated", "median": 2500, "sigma": 0.3}}])
 def test_the_sparse_structure_is_that_of_the_model(given):
-    structure = ba.Grid(picks(), arrival="straight", priors=given, **CELLS)._fields(Progress(quiet=True))
+    structure = ba.Grid(picks(), arrival="straight", noise={"errors": "independent"}, priors=given, **CELLS)._fields(
+        Progress(quiet=True)
+    )
     density = structure.density
     x, step = density.pool[0], 1e-6 * np.random.default_rng(0).standard_normal(density.size) * ~density.hyper
     free, root = ~density.hyper, structure.prior_root(x)
@@ -54,7 +56,7 @@ def test_the_sparse_solver_agrees_with_plain_nuts(monkeypatch):
     held |= {"v_vertical_spread": 0.04, "ratio_spread": 0.02, "noise_scale": 1}
     problem = ba.Grid(picks(1.05, arrival="straight"), arrival="straight", priors=held, **CELLS)
     result = problem.fit(quiet=True)
-    monkeypatch.setattr(Sampling, "_turns", lambda *_: None)
+    monkeypatch.setattr(Sampling, "_split_hmc", lambda *_: None)
     plain = infer(Density(problem._target), Sampler(), lambda _: {}, 1, Progress(quiet=True))
     assert result.converged and "split" in result.verdict()["Did it converge?"] and plain.draws.method == "NUTS"
     for name in ("v_vertical", "v_horizontal", "ratio"):

@@ -28,8 +28,14 @@ def test_recovers_the_earth_in_the_users_units(crosswell_result):
     table, posterior = crosswell_result.summary(), crosswell_result.tree["posterior"]
     assert list(table.columns[:9]) == ["unit", "mean", "sd", "q05", "q50", "q95", "ess_bulk", "ess_tail", "r_hat"]
     row = table.loc["v_horizontal[2]"]
-    assert row["unit"] == "m/s" and row["sd"] < 15 and row["shrinkage"] > 0.99
-    assert row["svd_sd"] == pytest.approx(row["sd"], rel=0.15)
+    assert row["unit"] == "m/s" and row["svd_sd"] < row["sd"] < 30 and row["shrinkage"] > 0.99
+    plain = (
+        ba.Layered(crosswell_picks(), noise={"errors": "independent"}, **LAYERS)
+        .fit(seed=1, quiet=True)
+        .summary()
+        .loc["v_horizontal[2]"]
+    )
+    assert plain["sd"] < 15 and [plain["svd_sd"], row["svd_sd"]] == pytest.approx([plain["sd"]] * 2, rel=0.15)
     assert posterior["v_horizontal"].attrs["units"] == "km/s"
     assert float(posterior["v_horizontal"].sel(layer=2).mean()) == pytest.approx(row["mean"] / 1000)
     assert crosswell_result.verdict()["Is anisotropy needed?"].startswith("Yes")
@@ -96,13 +102,17 @@ def test_priors_override_and_fix():
     assert not result.verdict()["Does it fit?"].startswith("Yes")
 
 
-def test_student_t_noise_of_unknown_size_shrugs_off_wild_picks():
+@pytest.mark.parametrize(
+    ("errors", "question", "named"),
+    [("independent", "Does it fit?", "3 rows"), ("field", "Are there wild picks?", "3 picks")],
+)
+def test_student_t_noise_of_unknown_size_shrugs_off_wild_picks(errors, question, named):
     picks = crosswell_picks().drop(columns="sigma_time (ms)")
     picks.loc[[7, 50, 99], "time (ms)"] += 8
-    result = ba.Layered(picks, noise={"family": "student-t"}, **LAYERS).fit(quiet=True)
+    result = ba.Layered(picks, noise={"family": "student-t", "errors": errors}, **LAYERS).fit(quiet=True)
     assert_recovers(result, EARTH)
     assert 0.06 < result.summary().loc["noise_sigma", "mean"] < 0.12
-    assert "3 rows" in result.verdict()["Does it fit?"]
+    assert named in result.verdict()[question] and result.verdict()["Does it fit?"].startswith("No errors were stated")
 
 
 def test_a_delay_and_statics_are_recovered():
@@ -113,13 +123,15 @@ def test_a_delay_and_statics_are_recovered():
     result = ba.Layered(picks, **model, **LAYERS).fit(quiet=True)
     assert_recovers(result, truth)
     assert result.summary().loc["source_static[5]", "sd"] < 0.2
-    without = ba.Layered(picks, medium="isotropic", **LAYERS).fit(draws=100, chains=2, quiet=True)
+    without = ba.Layered(picks, medium="isotropic", noise={"errors": "independent"}, **LAYERS).fit(
+        draws=100, chains=2, quiet=True
+    )
     assert "systematically with source" in without.verdict()["Are the residuals random?"]
 
 
 def test_thin_layers_learn_their_smoothness():
     layers = {"top": 0, "base": 120, "thickness": 6, "units": METRIC, "medium": "isotropic", "arrival": "direct"}
-    roughness = {}
+    layers["noise"], roughness = {"errors": "independent"}, {}
     for name, swing in (("smooth", 0), ("rough", 250)):
         truth = {"velocity": (2200 + 10 * np.arange(20) + swing * np.sin(1.3 * np.arange(20))).tolist()}
         result = ba.Layered(ba.Layered(crosswell_geometry(), truth=truth, **layers).simulate(), **layers).fit(
@@ -140,13 +152,13 @@ def test_wells_on_any_bearing_far_from_the_origin(crosswell):
     assert values[0] == pytest.approx(values[1], rel=1e-7)
 
 
-@pytest.mark.parametrize("medium", ["isotropic", "elliptical"])
-def test_the_kernels_jacobian_for_many_layers_matches_differences(medium):
-    noise = {"delay": True, "statics": ["receiver"]}
+@pytest.mark.parametrize(("medium", "errors"), [("isotropic", "field"), ("elliptical", "independent")])
+def test_the_kernels_jacobian_for_many_layers_matches_differences(medium, errors):
+    noise = {"delay": True, "statics": ["receiver"], "errors": errors}
     target = ba.Layered(
         crosswell_picks(), medium=medium, top=0, base=120, thickness=3, noise=noise, units=METRIC
     )._target
-    exact, differenced = Density(target), Density(replace(target, slopes=None))
+    exact, differenced = Density(target), Density(replace(target, slopes=lambda _: None))
     designs = [Linearisation(density, exact.pool[0], central=True).design for density in (exact, differenced)]
-    assert target.slopes is not None
+    assert exact.has_slopes and not differenced.has_slopes
     np.testing.assert_allclose(*designs, atol=1e-4 * abs(designs[1]).max())

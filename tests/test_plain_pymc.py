@@ -75,6 +75,9 @@ def test_predictions_from_a_saved_fit_scatter_as_the_picks_do(crosswell, crosswe
     posterior = ba.open_result(tmp_path).tree["posterior"].to_dataset().isel(draw=slice(50))
     times = pm.sample_posterior_predictive(posterior, crosswell.model, progressbar=False, random_seed=0)
     times = times["posterior_predictive"]["time"]
-    assert times.std(("chain", "draw")).mean() == pytest.approx(1e-4, rel=0.2)
+    delay = crosswell_result.summary().loc["delay_sigma", "mean"] / 1000
+    # Each replicate has a trigger of its own, and its earth is unsure by that of the real survey.
+    assert times.std(("chain", "draw")).mean() == pytest.approx(np.hypot(1e-4, np.sqrt(2) * delay), rel=0.2)
+    assert (times - times.mean("row")).std(("chain", "draw")).mean() == pytest.approx(1e-4, rel=0.3)
     assert abs(times.mean(("chain", "draw")) - crosswell_result.tree["observed_data"]["time"]).max() < 4e-4
     assert not crosswell_result.summary().index.str.contains("_log").any()

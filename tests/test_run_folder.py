@@ -14,11 +14,13 @@ import xarray as xr
 
 import bayesaniso as ba
 from bayesaniso.io import run
+from bayesaniso.report.reading import reported_in
 
 STORED = Path(__file__).parent / "stored"
 KILLED_AT_A_STEP = """
 import os, pathlib, sys
 from bayesaniso.io import run
+from bayesaniso.report.reading import reported_in
 folder, steps = pathlib.Path(sys.argv[1]), [int(sys.argv[2])]
 def countdown(event, arguments):
     if event.split(".")[0] in ("open", "os", "ctypes", "shutil"):
@@ -97,7 +99,7 @@ def test_of_two_fits_into_one_folder_neither_is_lost(crosswell_result, tmp_path)
 
 
 def test_a_newer_or_damaged_run_is_refused(tmp_path):
-    (tmp_path / "posterior.nc").write_bytes(run.tree_bytes(xr.DataTree(xr.Dataset(attrs={"format_version": 2}))))
+    (tmp_path / "posterior.nc").write_bytes(run.tree_bytes(xr.DataTree(xr.Dataset(attrs={"format_version": 99}))))
     with pytest.raises(ba.InputError, match=r"newer.*Upgrade"):
         ba.open_result(tmp_path)
     (tmp_path / "posterior.nc").write_text("not HDF5")
@@ -113,6 +115,17 @@ def test_runs_stored_by_earlier_releases_open_whole(folder, tmp_path):
     result.save(tmp_path / "again")
     assert (tmp_path / "again/data.csv").read_text() == (folder / "data.csv").read_text()
     assert set(ba.load(folder / "model.toml").model.named_vars) >= set(result.tree["posterior"].data_vars)
+
+
+@pytest.mark.parametrize("folder", sorted(STORED.glob("1-*")), ids=lambda folder: folder.name)
+def test_the_model_file_of_format_1_repeats_its_run(folder):
+    stored, problem = ba.open_result(folder).tree, ba.load(folder / "model.toml")
+    assert problem._spec.errors == "independent" and "has independent errors" in repr(problem)
+    again = problem.fit(quiet=True).tree
+    assert list(reported_in(again)) == list(stored["posterior"].data_vars)
+    for name in stored["posterior"].data_vars:  # draws repeat only on one kind of processor, and the best fit anywhere
+        new, old = (tree["linearised"][name].sel(statistic="best").values for tree in (again, stored))
+        assert (abs(new - old) <= 0.5 * stored["posterior"][name].std(("chain", "draw")) + 1e-3 * abs(old) + 1e-9).all()
 
 
 def test_a_result_shows_itself_in_a_notebook(crosswell_result):

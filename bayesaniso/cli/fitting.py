@@ -12,6 +12,7 @@ from bayesaniso.cli.messages import (
     Chains,
     Data,
     Draws,
+    Errors,
     Force,
     Model,
     Quiet,
@@ -43,12 +44,13 @@ def fit(
     by: Annotated[str | None, typer.Option(help="One fit for each value of this column, such as depth.")] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    errors: Errors = None,
 ) -> None:
     """Sample the posterior of a model, and write a run folder with its report."""
     if by is not None:
         if sonic:
             raise InputError("--sonic draws over one fit, and --by makes many", "Leave out one of them")
-        options = {"data": data, "seed": seed, "draws": draws, "chains": chains}
+        options = {"data": data, "errors": errors, "seed": seed, "draws": draws, "chains": chains}
         fit_levels(model, by, out, force, quiet, workers=workers, scheduler=scheduler, **options)
         return
     if workers is not None or scheduler:
@@ -58,7 +60,7 @@ def fit(
     from bayesaniso.io.run import check_output
     from bayesaniso.spec.loading import load_spec
 
-    spec = load_spec(model, data)
+    spec = load_spec(model, data, errors=errors)
     spec.file.sampler.updated(seed=seed, draws=draws, chains=chains)  # refuses bad values before any work
     check_output(out, force)
     if sonic:
@@ -88,6 +90,7 @@ def demo(
     chains: Chains = None,
     quiet: Quiet = False,
     force: Force = False,
+    errors: Errors = None,
 ) -> None:
     """Fit a bundled model."""
     from bayesaniso.io import bundled
@@ -98,7 +101,7 @@ def demo(
         bundled.copy(name, copy)
         say(f"Edit {copy / 'model.toml'}, then: bayesaniso fit {copy / 'model.toml'} --out run")
     else:
-        fit(bundled.model_file(name), out, None, seed, draws, chains, quiet, force)
+        fit(bundled.model_file(name), out, None, seed, draws, chains, quiet, force, errors=errors)
 
 
 def _save(result: "Result", out: Path, force: bool) -> Path:

@@ -19,6 +19,10 @@ Data = Annotated[Path | None, typer.Option(help="A table to use in place of the 
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same result. [default: the model's, or 0]")]
 Draws = Annotated[int | None, typer.Option(help="Exactly this many draws a chain. [default: until converged]")]
 Chains = Annotated[int | None, typer.Option(help="The number of chains. [default: the model's, or 4]")]
+Errors = Annotated[
+    str | None,
+    typer.Option(help="field (shared, and sized from the data) or independent. [default: the model's, or field]"),
+]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace what an earlier command wrote there.")]
 

@@ -5,14 +5,14 @@ from typing import Annotated
 
 import typer
 
-from bayesaniso.cli.messages import Data, Force, Model, Seed, say
+from bayesaniso.cli.messages import Data, Errors, Force, Model, Seed, say
 
 
-def check(model: Model, data: Data = None) -> None:
+def check(model: Model, data: Data = None, errors: Errors = None) -> None:
     """Read and validate a model and its data, and print what was understood."""
     from bayesaniso.spec.loading import load_spec
 
-    spec = load_spec(model, data, planned=True)
+    spec = load_spec(model, data, errors=errors, planned=True)
     if spec.file.truth:
         spec.at_truth()
     say(spec.describe())
@@ -24,13 +24,16 @@ def simulate(
     data: Data = None,
     seed: Seed = None,
     force: Force = False,
+    errors: Annotated[
+        str | None, typer.Option(help="field adds every flaw of field data. [default: those that [truth] sizes]")
+    ] = None,
 ) -> None:
     """Write synthetic data from the model's [truth]. Its data file gives the geometry."""
     from bayesaniso.io.run import check_file
     from bayesaniso.io.tables import save_table
     from bayesaniso.spec.loading import load_spec
 
-    spec = load_spec(model, data, geometry_only=True)
+    spec = load_spec(model, data, errors=errors, geometry_only=True)
     spec.at_truth()
     seed = spec.file.sampler.updated(seed=seed).seed
     check_file(out, force)

@@ -14,6 +14,7 @@ from bayesaniso.cli.messages import (
     Chains,
     Data,
     Draws,
+    Errors,
     Force,
     Model,
     Quiet,
@@ -78,12 +79,16 @@ def calibrate(
     scheduler: Scheduler = None,
     quiet: Quiet = False,
     force: Force = False,
+    errors: Errors = None,
+    fit_errors: Annotated[
+        str | None, typer.Option(help="independent: simulate the errors of the field, and fit without them.")
+    ] = None,
 ) -> None:
     """Fit synthetic data on the model's survey, and count how often the intervals and the SVD bars hold the truth.
 
     The exit status is 3 if the posterior fails the test, or if over 5 % of the runs do not converge.
     """
-    spec = _survey(model, data, use_truth=not from_priors)
+    spec = _survey(model, data, errors, use_truth=not from_priors)
     _check_output(out, force, "coverage.csv")
     announce(spec, quiet=True)
 
@@ -92,16 +97,22 @@ def calibrate(
     options: dict[str, Any] = {"seed": seed, "draws": draws, "chains": chains, "from_priors": from_priors}
     with _resumable(out) as kept:
         options |= {"workers": workers, "scheduler": scheduler, "checkpoint": kept, "quiet": quiet}
+        options["fit_errors"] = fit_errors
         study = ba.calibrate(problem_of(spec), runs, **options)
         study.save(out, force=force)
     _conclude(study, out / "report.html", quiet, study.passed)
 
 
 def design(
-    model: Model, out: Out = Path("design"), data: Data = None, quiet: Quiet = False, force: Force = False
+    model: Model,
+    out: Out = Path("design"),
+    data: Data = None,
+    quiet: Quiet = False,
+    force: Force = False,
+    errors: Errors = None,
 ) -> None:
     """Say what a planned survey would resolve in the model's [truth], and how aperture, azimuths and noise matter."""
-    spec = _survey(model, data, use_truth=True)
+    spec = _survey(model, data, errors, use_truth=True)
     _check_output(out, force, "design.csv")
     announce(spec, quiet=True)
 
@@ -122,19 +133,19 @@ def fit_levels(model: Path, column: str, out: Path, force: bool, quiet: bool, **
     _conclude(study, out / "report.html", quiet, study.converged)
 
 
-def _survey(model: Path, data: Path | None, *, use_truth: bool) -> "Spec":
+def _survey(model: Path, data: Path | None, errors: str | None, *, use_truth: bool) -> "Spec":
     """A model whose table need hold no measurements, if `[truth]` can stand in for them."""
     from bayesaniso.spec.loading import load_spec
 
     if model.suffix.lower() != ".toml":
-        return load_spec(model, data)
-    spec = load_spec(model, data, geometry_only=True)
+        return load_spec(model, data, errors=errors)
+    spec = load_spec(model, data, errors=errors, geometry_only=True)
     if spec.is_planned and not spec.file.truth:
         raise spec.error("the table holds no measurements", "Give the earth that you expect under [truth]", "truth")
     if spec.file.truth and (use_truth or spec.is_planned):
         spec.at_truth()
         return spec
-    return load_spec(model, data)
+    return load_spec(model, data, errors=errors)
 
 
 def _check_output(out: Path, force: bool, table: str) -> None:

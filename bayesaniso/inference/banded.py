@@ -7,6 +7,8 @@ from scipy.linalg import cholesky, cholesky_banded, lapack, solve_triangular
 
 Array = NDArray[np.float64]
 
+_MANY_COLUMNS, _BLOCK = 8, 128
+
 
 class Bordered:
     """A symmetric matrix, reordered by `places` into a band; those with an infinite place form its border."""
@@ -66,4 +68,47 @@ class Factor:
         return self.colour(self.whiten(gradient))
 
     def _in_band(self, values: Array, transposed: str) -> Array:
-        return lapack.dtbtrs(self._band, values.reshape(self._inner, -1), "L", transposed)[0].reshape(values.shape)
+        columns = values.reshape(self._inner, -1)
+        if columns.shape[1] < _MANY_COLUMNS:
+            return lapack.dtbtrs(self._band, columns, "L", transposed)[0].reshape(values.shape)
+        return self._in_blocks(np.array(columns, order="C"), transposed)
+
+    def _in_blocks(self, x: Array, transposed: str) -> Array:
+        """LAPACK's banded solver takes one column at a time, and dense panels are many times quicker."""
+        height, starts = len(self._band), range(0, self._inner, _BLOCK)
+        for start in starts if transposed == "N" else reversed(starts):
+            size = min(_BLOCK, self._inner - start)
+            skewed = np.zeros((size, size + height))
+            skewed[:, :height] = self._band[:, start : start + size].T
+            panel = skewed.ravel()[: size * (size + height - 1)].reshape(size, -1)[:, : self._inner - start]
+            own, below = x[start : start + size], x[start + size : start + panel.shape[1]]
+            if transposed == "N":
+                own[:] = solve_triangular(panel[:, :size], own, trans="T", check_finite=False)
+                below -= panel[:, size:].T @ own
+            else:
+                own[:] = solve_triangular(panel[:, :size], own - panel[:, size:] @ below, check_finite=False)
+        return x
+
+
+class Downdated:
+    """Like a `Factor`, for the precision L L' - Y Y', where Y is a few `columns`."""
+
+    def __init__(self, factor: Factor, columns: Array) -> None:
+        self._factor, self._columns = factor, factor.whiten(columns)
+        losses, vectors = np.linalg.eigh(self._columns.T @ self._columns)
+        losses, vectors = np.minimum(losses[losses > 1e-3], 1 - 1e-10), vectors[:, losses > 1e-3]
+        self._columns = self._columns @ (vectors / np.sqrt(losses))
+        self._stretch = (1 - losses) ** -0.5 - 1
+        self.log_determinant = factor.log_determinant + float(np.log1p(-losses).sum() / 2)
+
+    def whiten(self, gradient: Array) -> Array:
+        return self._stretched(self._factor.whiten(gradient))
+
+    def colour(self, z: Array) -> Array:
+        return self._factor.colour(self._stretched(z))
+
+    def solve(self, gradient: Array) -> Array:
+        return self.colour(self.whiten(gradient))
+
+    def _stretched(self, z: Array) -> Array:
+        return z + self._columns @ ((self._columns.T @ z).T * self._stretch).T

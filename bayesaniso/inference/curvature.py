@@ -31,13 +31,26 @@ def jacobian(function: Callable[[Array], Array], x: Array, steps: Array, columns
     return np.nan_to_num(np.reshape(rows, (len(rows), here.size)), copy=False, nan=0, posinf=0, neginf=0).T
 
 
-def _design(density: Density, x: Array, central: bool) -> Array:
+def design_at(density: Density, x: Array, central: bool) -> Array:
     """The residuals' derivatives by the coordinates that are not hyperparameters, per prior width."""
     if not density.has_slopes:
         return jacobian(lambda y: density.rows(y)[0].ravel(), x, density.spread, ~density.hyper, central=central)
     values = density.unflatten(jacobian(density.flat_values, x, density.spread, ~density.hyper, central=central).T)
     parts = (density.target.slopes(density.values(x)) or {}).items()
-    return -np.hstack([part for _, part in parts]) @ np.column_stack([values[name] for name, _ in parts]).T
+    design = -np.hstack([part for _, part in parts]) @ np.column_stack([values[name] for name, _ in parts]).T
+    if correlated := density.target.correlated:
+        return correlated.covariance.white[:, None] * correlated.covariance.whiten(design)
+    return design
+
+
+def prior_precision(density: Density, x: Array) -> Array:
+    """Minus the log-prior's Hessian, made positive definite."""
+    precision = 1e-3 * np.eye(int(np.sum(~density.hyper))) - density.prior_hessian(x)
+    try:
+        cholesky(precision, check_finite=False)
+    except LinAlgError:
+        return clipped(precision, 1e-3)
+    return precision
 
 
 def clipped(matrix: Array, floor: float) -> Array:
@@ -75,18 +88,13 @@ class Linearisation:
         residual, scale = (np.ravel(array) for array in density.rows(x)[:2])
         self._robust = tempering * density.target.noise.weights(np.sqrt(tempering) * residual / scale)
         self._weight = self._robust / scale**2
-        self.design = _design(density, x, central)
+        self.design = design_at(density, x, central)
         self.design *= np.sqrt(self._weight)[:, None]
         self.data_gradient = -self.design.T @ (np.sqrt(self._weight) * residual)
         self._fisher = self.design.T @ self.design
 
     def prior_precision(self, x: Array) -> Array:
-        precision = 1e-3 * np.eye(len(self._fisher)) - self.density.prior_hessian(x)
-        try:
-            cholesky(precision, check_finite=False)
-        except LinAlgError:
-            return clipped(precision, 1e-3)
-        return precision
+        return prior_precision(self.density, x)
 
     def data_precision(self, x: Array) -> Array:
         change = self._robust / self.density.rows(x)[1].ravel() ** 2 / self._weight

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -15,9 +16,9 @@ from pytensor.graph.replace import vectorize_graph
 from pytensor.graph.traversal import ancestors
 
 from bayesaniso import parallel
+from bayesaniso.compilation import compile_function
 from bayesaniso.elasticity.circular import short_way
 from bayesaniso.errors import InputError
-from bayesaniso.inference.compilation import compile_function
 from bayesaniso.inference.sparsity import Sparsity
 from bayesaniso.inference.target import Target
 
@@ -48,6 +49,14 @@ class Density:
         low, self.centre, high = np.quantile(self.pool, [0.25, 0.5, 0.75], axis=0)
         self.spread = (high - low) / 1.349
 
+    def of(self, target: Target) -> "Density":
+        """The density of a target that differs from this one's only in its likelihood, and so shares its prior."""
+        other = copy(self)
+        other.target, other._model = target, target.model
+        for name in ("likelihood", "rows", "fit_of_rows", "_pointwise", "_reported", "_periods"):
+            vars(other).pop(name, None)
+        return other
+
     @cached_property
     def likelihood(self) -> Callable[[Array], tuple]:
         """x to the log-likelihood and its gradient."""
@@ -62,9 +71,18 @@ class Density:
 
     @cached_property
     def rows(self) -> Callable[[Array], tuple]:
-        """x to the residuals, their scales, and each row's log-likelihood."""
+        """x to the residuals, their scales, and the terms of the log-likelihood."""
         scale = pt.broadcast_to(self.target.scale, self.target.residual.shape)
         return self._compile([*self._model.replace_rvs_by_values([self.target.residual, scale]), self._pointwise])
+
+    @cached_property
+    def fit_of_rows(self) -> Callable[[Array], tuple]:
+        """x to the residuals as measured, their scales, each row's log-likelihood given the others, and the total."""
+        if not (correlated := self.target.correlated):
+            return lambda x: (*(found := self.rows(x)), found[2].sum())
+        scale = pt.broadcast_to(self.target.scale, correlated.residual.shape)
+        outputs = self._model.replace_rvs_by_values([correlated.residual, scale, correlated.pointwise])
+        return self._compile([*outputs, self._pointwise.sum()])
 
     @cached_property
     def has_slopes(self) -> bool:

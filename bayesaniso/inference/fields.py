@@ -5,7 +5,7 @@ All hyperparameters are set by the marginal likelihood.
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from bayesaniso import parallel
-from bayesaniso.inference.banded import Bordered, Factor
+from bayesaniso.inference.banded import Bordered, Downdated, Factor
 from bayesaniso.inference.chains import FEWEST_DRAWS, Halt, continued
 from bayesaniso.inference.curvature import best_shift
 from bayesaniso.inference.density import Array, Density
@@ -23,9 +23,12 @@ from bayesaniso.inference.modes import value_slopes
 from bayesaniso.inference.posterior import Posterior, completed
 from bayesaniso.inference.progress import Progress
 from bayesaniso.inference.split_hmc import METHOD, SplitHMC
+from bayesaniso.noise.covariance import Covariance
+from bayesaniso.noise.sizing import LinearEarth
 
 DENSE = 2500  # with more unknowns than this, the SVD would take longer than the posterior
 _TRIALS, _PROBES = 40, 150
+_FAINT_DRIFT, _RANK = 0.003, 400  # of the white variance, below which whitening ignores a drift; and its rank there
 _STEPS = (1, 2, 3, 4, 6, 9, 14, 20, 30)  # in a trajectory
 
 
@@ -46,20 +49,44 @@ class Fields:
 
 
 class Quadratic:
-    """The Gauss-Newton picture of the posterior at x. The noise may have one scale, common to all rows."""
+    """The Gauss-Newton picture of the posterior at x. The noise may have one scale, common to all rows.
 
-    def __init__(self, fields: Fields, x: Array) -> None:
+    Correlated errors, of the given `covariance` or else the target's, take a low rank from the banded precision.
+    """
+
+    def __init__(self, fields: Fields, x: Array, covariance: Covariance | None = None) -> None:
         self.fields, self.density, self.x, self.free = fields, fields.density, x, ~fields.density.hyper
         residual, self._scale, _ = self.density.rows(x)
         weights = np.sqrt(self.density.target.noise.weights(residual / self._scale)) / self._scale
+        if covariance is None and (correlated := self.density.target.correlated):
+            covariance, self._scale = correlated.covariance, correlated.covariance.white
+        self._lost: Array | None = None
+        self.covariance, weights = covariance, covariance.own**-0.5 if covariance else weights
         self.design = sparse.diags_array(weights) @ fields.jacobian(x)
         root = abs(fields.prior_root(x))  # a trace of the prior, so that the band has room for it
         self._fisher = Bordered(self.design.T @ self.design + 1e-30 * root.T @ root, fields.places)
 
-    def factor(self, x: Array) -> Factor:
+    def factor(self, x: Array) -> Factor | Downdated:
         """The precision's factor, at an x that may differ in its hyperparameters."""
-        root = self.fields.prior_root(x)
-        return self._fisher.factor((self._scale[0] / self.density.rows(x)[1][0]) ** 2, root.T @ root)
+        root, weight = self.fields.prior_root(x), self._scale[0] / self.density.rows(x)[1][0]
+        factor = self._fisher.factor(weight**2, root.T @ root)
+        if not self.covariance:
+            return factor
+        if self._lost is None:
+            self._lost = self._lost_to(self.covariance, factor)
+        return Downdated(factor, weight * self._lost)
+
+    def _lost_to(self, covariance: Covariance, factor: Factor) -> Array:
+        """Y, where Y Y' is what shared errors take from J'J. For the drift it is Nyström's approximation."""
+        own, lost = np.sqrt(covariance.own)[:, None], [covariance.relief]
+        if covariance.drift > _FAINT_DRIFT * np.median(covariance.own):
+            size = int(self.free.sum())
+            probes = self.design @ factor.colour(np.random.default_rng(0).standard_normal((size, min(size, _RANK))))
+            taken = probes / own - covariance.filtered(covariance.filtered(probes * own), back=True)
+            values, vectors = np.linalg.eigh((probes * own).T @ taken)
+            kept = values > 1e-8 * values.max()
+            lost.append(taken @ (vectors[:, kept] / np.sqrt(values[kept])))
+        return self.design.T @ (np.hstack(lost) * own)
 
     def with_hyper(self, shift: Array) -> Array:
         return self.x + self.spread_out(shift * self.density.spread[~self.free], ~self.free)
@@ -104,6 +131,24 @@ def best_mode(fields: Fields, x: Array, progress: Progress, rounds: int = 5) -> 
     return x
 
 
+def linear_earth(fields: Fields, x: Array) -> LinearEarth:
+    """Fields with independent errors, linearised in the coordinates that are not hyperparameters."""
+    density = fields.density
+    pull = density.prior(x)[1][~density.hyper]
+    return LinearEarth(density.rows(x)[0], -fields.jacobian(x), pull, lambda c: Quadratic(fields, x, c).factor(x))
+
+
+def least_squares(quadratic: Quadratic) -> Linearised:
+    """The best fit and, where the errors are independent and the unknowns few, its SVD bars. No prior's share."""
+    density, mode, free = quadratic.density, quadratic.x, quadratic.free
+    best = density.flat_values(mode)
+    svd_sd, singular = np.full(best.size, np.nan), np.zeros(0)
+    if np.count_nonzero(free) <= DENSE and not quadratic.covariance:
+        design = quadratic.design.toarray() * density.spread[free]
+        svd_sd, singular = error_bars(design, value_slopes(density, mode, free))
+    return Linearised(best, svd_sd, np.full(best.size, np.nan), singular, mode)
+
+
 def infer_fields(fields: Fields, mode: Array, budget: Budget, seed: int, progress: Progress) -> Posterior:
     rng = np.random.default_rng(seed)
     with threadpool_limits(1), np.errstate(all="ignore"):
@@ -146,16 +191,15 @@ class _Gaussian:
     def linearised(self) -> Linearised:
         """A Gaussian draw is the sum of what noise in the prior and in the data would do: that gives their shares."""
         density, quadratic, mode = self.density, self.quadratic, self.quadratic.x
-        best, variances = density.flat_values(mode), []
-        for root in (quadratic.fields.prior_root(mode), quadratic.design):
-            moves = self.factor.solve(root.T @ self.rng.standard_normal((root.shape[0], _PROBES))).T
-            moved = [density.flat_values(mode + quadratic.spread_out(1e-3 * move, self.free)) for move in moves]
-            variances.append(np.mean(np.square(moved - best), axis=0))
-        svd_sd, singular = np.full(best.size, np.nan), np.zeros(0)
-        if np.count_nonzero(self.free) <= DENSE:
-            design = quadratic.design.toarray() * density.spread[self.free]
-            svd_sd, singular = error_bars(design, value_slopes(density, mode, self.free))
-        return Linearised(best, svd_sd, variances[0] / sum(variances), singular)
+        found, variances, root = least_squares(quadratic), [], quadratic.fields.prior_root(mode)
+        prior, data = (m.T @ self.rng.standard_normal((m.shape[0], _PROBES)) for m in (root, quadratic.design))
+        if covariance := quadratic.covariance:
+            errors = covariance.colour(self.rng.standard_normal((covariance.own.size, _PROBES)))
+            data = quadratic.fields.jacobian(mode).T @ covariance.solve(errors)
+        for moves in map(self.factor.solve, (prior, data)):
+            moved = [density.flat_values(mode + quadratic.spread_out(1e-3 * move, self.free)) for move in moves.T]
+            variances.append(np.mean(np.square(moved - found.best), axis=0))
+        return replace(found, prior_share=variances[0] / sum(variances))
 
     def _normals(self, count: int) -> Array:
         return self.rng.standard_normal((count, np.count_nonzero(self.free)))

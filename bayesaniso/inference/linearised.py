@@ -22,12 +22,14 @@ class Linearised:
         prior_share: the share of its linearised posterior variance that the prior sets. Unlike shrinkage, this is
             near 1 for a value that narrowed only because the prior ties it to a resolved one.
         singular_values: of the noise-scaled Jacobian, per prior width: the data outweigh the prior above 1.
+        x: the mode itself.
     """
 
     best: Array
     svd_sd: Array
     prior_share: Array
     singular_values: Array
+    x: Array
 
 
 def linearise(mode: Mode) -> Linearised:
@@ -36,7 +38,7 @@ def linearise(mode: Mode) -> Linearised:
     slopes = value_slopes(density, mode.x, linear.free)
     svd_sd, singular = error_bars(linear.design, slopes)
     share = prior_shares(linear.precision(), linear.prior_precision(mode.x), slopes)
-    return Linearised(density.flat_values(mode.x), svd_sd, share, singular)
+    return Linearised(density.flat_values(mode.x), svd_sd, share, singular, mode.x)
 
 
 def error_bars(design: Array, slopes: Array) -> tuple[Array, Array]:

@@ -71,25 +71,32 @@ def value_slopes(density: Density, x: Array, columns: np.ndarray) -> Array:
     )
 
 
-def find_modes(density: Density, rng: np.random.Generator, progress: Progress) -> list[Mode]:
-    """The distinct modes that are not negligible, the heaviest first."""
-    starts = _starts(density, rng)
-    if subsample := density.target.subsample():
-        found = [
-            mode.x for mode in _rough_modes(Density(subsample), starts, progress, "Searching a sample of the rows")
-        ]
-        starts = [x for x in found if np.isfinite(density.posterior(x)[0])] or starts
-    rough = _rough_modes(density, starts, progress, "Searching for modes")
+def find_modes(
+    density: Density, rng: np.random.Generator, progress: Progress, starts: list[Array] | None = None
+) -> list[Mode]:
+    """The distinct modes that are not negligible, the heaviest first. By default the search starts from the prior."""
+    rough = rough_modes(density, starts or first_starts(density, rng, progress), progress)
     modes: list[Mode] = []
-    for mode in sorted((_polish(density, mode.x) for mode in rough), key=lambda mode: -mode.log_mass):
+    for mode in sorted((polish(density, mode.x) for mode in rough), key=lambda mode: -mode.log_mass):
         if not modes or (mode.log_mass - modes[0].log_mass > NEGLIGIBLE and not any(m.includes(mode.x) for m in modes)):
             modes.append(mode)
     progress.advance()
     return modes
 
 
-def _rough_modes(density: Density, starts: list[Array], progress: Progress, stage: str) -> list[Mode]:
-    """The distinct ends of the ascents from the starts, less those far below the best."""
+def first_starts(density: Density, rng: np.random.Generator, progress: Progress) -> list[Array]:
+    """Points from the prior; or where the target has a subsample, the modes that they lead to on that."""
+    starts = _starts(density, rng)
+    if subsample := density.target.subsample():
+        found = [mode.x for mode in rough_modes(Density(subsample), starts, progress, "Searching a sample of the rows")]
+        return [x for x in found if np.isfinite(density.posterior(x)[0])] or starts
+    return starts
+
+
+def rough_modes(
+    density: Density, starts: list[Array], progress: Progress, stage: str = "Searching for modes", depth: float = 20
+) -> list[Mode]:
+    """The distinct ends of the ascents from the starts, best first, less those over `depth` below the best in logp."""
     progress.stage(stage, len(starts) + 1)
     anneal = density.target.anneal
 
@@ -102,7 +109,7 @@ def _rough_modes(density: Density, starts: list[Array], progress: Progress, stag
     scores = np.array([_profile(density, x) if anneal else density.posterior(x)[0] for x in ends])
     rough: list[Mode] = []
     for index in np.argsort(-scores, kind="stable"):
-        if scores[index] > scores.max() - 20 and not any(mode.includes(ends[index]) for mode in rough):
+        if scores[index] > scores.max() - depth and not any(mode.includes(ends[index]) for mode in rough):
             rough.append(Mode(density, ends[index]))
     return rough
 
@@ -181,7 +188,7 @@ def find_map(density: Density, x: Array, local: Callable[[Array], Local], tolera
     return x
 
 
-def _polish(density: Density, x: Array) -> Mode:
+def polish(density: Density, x: Array) -> Mode:
     """Alternate between the hyperparameters, by their marginal likelihood, and the rest, by the model's own logp."""
     for _ in range(8):
         linear = Linearisation(density, x)

@@ -40,11 +40,14 @@ class Posterior:
     left_out: float  # the Laplace share of modes beyond MOST_MODES
 
 
-def infer(density: Density, budget: Budget, periods: Periods, seed: int, progress: Progress) -> Posterior:
+def infer(
+    density: Density, budget: Budget, periods: Periods, seed: int, progress: Progress, starts: list[Array] | None = None
+) -> Posterior:
+    """The posterior, with the search for modes begun at `starts` if an earlier search has given some."""
     rng = np.random.default_rng(seed)
     # BLAS threads would fight with the chains, and their number would change the rounding and so the draws.
     with threadpool_limits(1), np.errstate(all="ignore"):
-        modes = find_modes(density, rng, progress)
+        modes = find_modes(density, rng, progress, starts)
         draws = Sampling(modes[:MOST_MODES], budget, periods, rng, progress).run()
         masses = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
         best = modes[np.bincount(draws.statistics["mode"].ravel()).argmax()]
@@ -60,7 +63,7 @@ def completed(density: Density, draws: Draws, linearised: Linearised, left_out: 
 def _fit_of_rows(density: Density, x: Array, progress: Progress) -> RowFit:
     chains, length = x.shape[:2]
     progress.stage("Predicting the data", chains * length)
-    rows = density.rows(x[0, 0])[2].size
+    rows = density.fit_of_rows(x[0, 0])[2].size
     thinning = max(1, min(-(-chains * length * rows // _POINTWISE_VALUES), chains * length // _LEAST_DRAWS))
     kept = np.tile((np.arange(length) % thinning == 0) & (rows <= _MOST_ROWS), chains)
     points = x.reshape(chains * length, -1)
@@ -68,9 +71,9 @@ def _fit_of_rows(density: Density, x: Array, progress: Progress) -> RowFit:
     def summed(start: int) -> tuple[Array, list[float], list[Array]]:
         sums, totals, pointwise = np.zeros(()), [], []
         for i in range(start, min(start + _BATCH, len(points))):
-            residual, scale, terms = density.rows(points[i])
+            residual, scale, terms, total = density.fit_of_rows(points[i])
             sums = sums + np.array([residual, scale])
-            totals.append(terms.sum())
+            totals.append(total)
             pointwise += [terms.astype(np.float32)] if kept[i] else []
             progress.advance()
         return sums, totals, pointwise

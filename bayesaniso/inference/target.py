@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from bayesaniso.noise.base import Noise
+from bayesaniso.noise.correlated import Correlated
 from bayesaniso.noise.normal import Normal
 
 
@@ -13,7 +14,7 @@ class Target:
     """A model, and what the search for its modes (MAP) needs to know of it.
 
     Attributes:
-        model: A `pm.Model` whose observed variables give one log-likelihood a row. Potentials count as prior.
+        model: A `pm.Model` whose observed variables give the log-likelihood. Potentials count as prior.
         residual: Data minus prediction: a tensor of shape (rows,), or (rows, k) padded with zeros.
         scale: The scale of each residual's noise.
         reported: The model's variables that users see.
@@ -26,6 +27,7 @@ class Target:
             else acts; or None. It spares a large model its finite differences.
         periods: The period of each reported variable that wraps round.
         noise: The distribution of the residuals over their hyperparameters.
+        correlated: Given where the rows' errors are correlated. `residual` is then decorrelated.
         starts: How many starts the search takes.
         anneal: Whether the search may begin by least squares on the residuals. Where they are averages over latent
             variables they give the curvature but not the likelihood, and it maximises the model's own logp instead.
@@ -43,6 +45,7 @@ class Target:
     slopes: Callable[[Mapping[str, Any]], Mapping[str, Any] | None] = lambda _: None
     periods: Mapping[str, float] = field(default_factory=dict)
     noise: Noise = field(default_factory=Normal)
+    correlated: Correlated | None = None
     starts: int = 12
     anneal: bool = True
     curved: bool = False

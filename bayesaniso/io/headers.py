@@ -10,6 +10,7 @@ from bayesaniso.io.units import Kind, kind_of
 ENDS = ("source", "receiver")
 SLOWNESS = ("p1", "p2", "p3")
 POLARIZATION = ("a1", "a2", "a3")
+SHARED = tuple(f"shared_{number}" for number in range(1, 8))  # a slowness's loadings on errors that rows share
 NORMAL = ("n1", "n2", "n3")
 
 #: What each column with a unit measures.
@@ -18,6 +19,7 @@ QUANTITY: dict[str, Kind] = {
     **dict.fromkeys(("depth", "md", "wellhead_x", "wellhead_y", "wellhead_z"), "length"),
     **dict.fromkeys(("time", "sigma_time"), "time"),
     **dict.fromkeys((*SLOWNESS, "sigma_p", "sigma_p1", "sigma_p2", "sigma_p3"), "slowness"),
+    **dict.fromkeys((*SHARED, "sigma_own"), "slowness"),
     **dict.fromkeys(("velocity", "sigma_velocity"), "velocity"),
     **dict.fromkeys(("sigma_a", "inclination", "azimuth"), "angle"),
 }
@@ -42,6 +44,7 @@ _OTHER_WORDS = {
     **{name: f"{name} {name[0]}{axis}" for v in (POLARIZATION, NORMAL) for name, axis in zip(v, "xyz", strict=True)},
     **{f"wellhead_{axis}": f"wellhead{axis}" for axis in "xyz"},
     "sigma": " ".join(_SIGMA_WORDS),  # of whichever quantity the table measures
+    **{name: name.replace("_", "") for name in (*SHARED, "sigma_own")},
     "mode": "mode wave wavetype wavemode phase",
     "reflector": "reflector refl",
     "shot": "shot shotid shotno shotnumber",

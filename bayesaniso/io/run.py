@@ -18,7 +18,7 @@ from bayesaniso.io.text import listed
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 1 opens as it is: it lacks only the groups of shared errors
 POSTERIOR = "posterior.nc"
 MANIFEST = ".bayesaniso"  # lists the files that are ours, so that replacing a folder never takes a user's own
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}

@@ -6,19 +6,31 @@ from typing import Literal
 
 from bayesaniso.errors import InputError
 from bayesaniso.io.cells import Cells
-from bayesaniso.io.headers import ENDS, NORMAL, POLARIZATION, QUANTITY, SLOWNESS, Header, squeeze
+from bayesaniso.io.headers import ENDS, NORMAL, POLARIZATION, QUANTITY, SHARED, SLOWNESS, Header, squeeze
 from bayesaniso.io.text import listed, quoted
 from bayesaniso.io.units import Kind, canonical, kind_of
 
 TableKind = Literal["picks", "slownesses", "waves", "velocities"]
 
 _SIGMA_P = ("sigma_p", "sigma_p1", "sigma_p2", "sigma_p3")
+_SHARING = ("sigma_own", *SHARED)
 _POSITIONS = tuple(f"{end}_{axis}" for end in ENDS for axis in ("x", "y", "z", "md"))
 #: Each kind's columns, in the order that a frame has them.
 COLUMNS: dict[TableKind, tuple[str, ...]] = {
     "picks": (*_POSITIONS, "mode", "reflector", "time", "sigma_time", *POLARIZATION, "sigma_a"),
-    "slownesses": ("depth", "source_x", "source_y", "shot", "mode", *SLOWNESS, *_SIGMA_P),
-    "waves": ("depth", "source_x", "source_y", "shot", "mode", *SLOWNESS, *POLARIZATION, *_SIGMA_P, "sigma_a"),
+    "slownesses": ("depth", "source_x", "source_y", "shot", "mode", *SLOWNESS, *_SIGMA_P, *_SHARING),
+    "waves": (
+        "depth",
+        "source_x",
+        "source_y",
+        "shot",
+        "mode",
+        *SLOWNESS,
+        *POLARIZATION,
+        *_SIGMA_P,
+        "sigma_a",
+        *_SHARING,
+    ),
     "velocities": (*NORMAL, "mode", "velocity", "sigma_velocity"),
 }
 _REQUIRED: dict[TableKind, tuple[str, ...]] = {

@@ -34,7 +34,7 @@ class CompleteWaves(KernelOp):
     pullback_kernel = staticmethod(waves.waves_pullback)
     input_layouts = (VECTOR, VECTOR, MATRIX, MATRIX, INDICES, INDICES, INDICES, MATRIX, SCALAR)
     output_layouts = (VECTOR, MATRIX)
-    n_parameters = 2
+    n_parameters = 3
 
 
 class VerticalWaves(CompleteWaves):
@@ -67,11 +67,11 @@ def wave_log_likelihood(cij: Any, noise: Any, survey: WaveSurvey, nu: float | No
         survey: The measurements.
         nu: The degrees of freedom of Student-t errors in slowness.
     """
-    return WaveTerms(survey, nu)(cij, noise, pytensor.shared(survey.measured))[0]
+    return WaveTerms(survey, nu)(cij, noise, pytensor.shared(np.pad(survey.measured, ((0, 0), (0, 1)))))[0]
 
 
 class WaveTerms:
-    """The kernels' two outputs for a survey whose measured values (row, 6) are a variable."""
+    """The kernels' two outputs for a survey whose measured values and shifts (row, 7) are a variable."""
 
     def __init__(self, survey: WaveSurvey, nu: float | None) -> None:
         # Only the kernels that a survey needs are compiled.

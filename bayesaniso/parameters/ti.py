@@ -67,7 +67,7 @@ def declare_axis(spec: "Spec", dim: str | None = None) -> None:
 
 def thomsen_truth_defaults(spec: "Spec", modes: Collection[str]) -> dict[str, Any]:
     """`vs0` and `gamma` for a `[truth]` that leaves them out; only waves that hardly feel them may do so."""
-    stated = {name: value for name, value in spec.file.priors.items() if priors.is_fixed(spec.priors[name])}
+    stated = {name: value for name, value in spec.stated_priors.items() if priors.is_fixed(spec.priors[name])}
     stated |= spec.file.truth
     for name, needs in (("vs0", {"SV", "SH"}), ("gamma", {"SH"})):
         if name not in stated and needs & set(modes):

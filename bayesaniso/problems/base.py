@@ -89,11 +89,20 @@ class Problem(ABC):
     def _check_truth(self, values: Mapping[str, Array]) -> None:  # noqa: B027
         """Refuse a stated earth in which the survey could not be recorded, although every row has a prediction."""
 
+    def _error_groups(self, density: Density, posterior: Posterior) -> dict[str, xr.Dataset]:
+        """Those that describe correlated errors."""
+        return {}
+
     def _simulated(self, values: Mapping[str, Array], residual: Array, scale: Array, rng: Any) -> pd.DataFrame:
         """The table that the earth `values` would give, whose residuals against the present table are `residual`."""
         column = self._spec.measured[self._spec.table.kind]
-        predicted = self.model[f"measured_{column}"].get_value() - residual
+        predicted = self._plain.model[f"measured_{column}"].get_value() - residual
         return self._spec.frame.assign(**{column: predicted + scale * self._spec.noise.draw(rng, residual.shape)})
+
+    @property
+    def _plain(self) -> "Problem":
+        """The problem without the errors that it integrates out, which needs no data to be built."""
+        return self
 
     @property
     def model(self) -> pm.Model:
@@ -117,7 +126,7 @@ class Problem(ABC):
                 density, posterior = self._infer(sampler, progress)
             tree = build_tree(self._spec, sampler, density, posterior, self._periods(posterior.draws.values))
         tree.attrs["frozen"] = json.dumps(self._optimised())
-        for name, group in self._groups(tree).items():
+        for name, group in (self._groups(tree) | self._error_groups(density, posterior)).items():
             tree[name] = xr.DataTree(group)
         return Result(tree)
 
@@ -132,7 +141,7 @@ class Problem(ABC):
     def _simulate_truth(self, seed: int | None) -> pd.DataFrame:
         rng = np.random.default_rng(self._spec.file.sampler.seed if seed is None else seed)
         truth = self._of(self._spec.at_truth())
-        target = truth._target
+        target = truth._plain._target
         wanted = [target.residual, target.scale, *(target.model[name] for name in target.reported)]
         residual, scale, *values = pm.draw(wanted, random_seed=rng.integers(2**31), mode=UNCOMPILED)
         potentials = [pm.draw(potential, mode=UNCOMPILED, random_seed=0) for potential in target.model.potentials]
@@ -190,9 +199,19 @@ class Problem(ABC):
         return problem_of, (self._spec,)
 
 
-def load(path: str | Path, data: str | Path | None = None) -> Problem:
-    """The problem in a model file, or with every default, in a bare table. `data` replaces the model's table."""
-    spec = load_spec(path, data, planned=True)
+def load(path: str | Path, data: str | Path | None = None, *, errors: str | None = None) -> Problem:
+    """The problem in a model file, or with every default, in a bare table.
+
+    Parameters
+    ----------
+    path : str or Path
+        The model file (.toml), or the table.
+    data : str or Path, optional
+        A table to use in place of the model's.
+    errors : {"field", "independent"}, optional
+        In place of `errors` under `[noise]`.
+    """
+    spec = load_spec(path, data, errors=errors, planned=True)
     _warn_of(spec)
     return problem_of(spec)
 

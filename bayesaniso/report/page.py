@@ -13,7 +13,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from bayesaniso import parallel
-from bayesaniso.report import figures, verdict
+from bayesaniso.report import errors, figures, verdict
 from bayesaniso.report.contract import report_of
 from bayesaniso.report.reading import listed_in, model_of
 from bayesaniso.report.style import as_png
@@ -63,7 +63,8 @@ def figure_section(draw: Callable[..., Figure], *arguments: Any) -> Section:
 
 def figures_of(tree: xr.DataTree) -> Mapping[str, Draw]:
     """The figures that suit a result, by name, in the report's order."""
-    every = [*report_of(tree).figures(tree), figures.trade_offs, figures.svd_comparison, figures.diagnostics]
+    every = [*report_of(tree).figures(tree), *errors.figures(tree)]
+    every += [figures.trade_offs, figures.svd_comparison, figures.diagnostics]
     if not tree["linearised"].sizes["rank"]:
         every.remove(figures.svd_comparison)
     named: dict[str, Draw] = {}
@@ -81,6 +82,7 @@ def findings_of(tree: xr.DataTree) -> list[Finding]:
     every = [
         *(finding for finding in common if finding.question not in asked),
         *own,
+        *errors.findings(tree),
         verdict.against_svd(tree, table),
         *warnings,
     ]
@@ -108,10 +110,13 @@ def run_page(tree: xr.DataTree, *, brief: bool = False) -> str:
     sections.append(Section("Parameters", _SUMMARY_CAPTION, table=_as_text(table)))
     if brief:
         return render(title, subtitle, findings_of(tree), sections, fragment=True)
+    if len(wild := errors.wild_picks(tree)):
+        caption = "Picked minus predicted, by the line of the table. The fit gives them almost no weight."
+        sections.append(Section("Wild picks", caption, table=wild.map("{:+.3g}".format)))
     sections.append(Section("Model", "With every default written out.", listing=tree.attrs["model"]))
     notes = listed_in(tree, "notes")
     if frozen := listed_in(tree, "frozen"):
-        notes.append(f"{', '.join(frozen)}: set by the Laplace evidence, and not sampled.")
+        notes.append(f"{', '.join(frozen)}: set by the evidence (the marginal likelihood), and not sampled.")
     footer = ", ".join(f"{package} {version}" for package, version in listed_in(tree, "versions").items())
     return render(title, subtitle, findings_of(tree), sections, notes=notes, footer=footer)
 

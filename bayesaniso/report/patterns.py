@@ -59,7 +59,10 @@ def patterns(tree: xr.DataTree, arrangement: Arrangement, advice: str) -> Findin
     excess = np.median(abs(scaled)) / ndtri(0.75) / max(min(p.scatter for p in found), 1e-12)
     if excess >= _MODEL_ERROR:
         answer += f" The misfit is {excess:.1f} times the scatter between neighbouring rows, so it is not random error."
-    answer += " The intervals assume independent errors, so they are probably too narrow."
+    if "response" in tree.children:
+        answer += " The intervals allow for errors that picks share; but if the model is at fault, only roughly."
+    else:
+        answer += " The intervals assume independent errors, so they are probably too narrow."
     return Finding(question, f"{answer} {advice}", "caution")
 
 

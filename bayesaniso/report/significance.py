@@ -5,6 +5,7 @@ from scipy.special import chdtrc, ndtr
 
 from bayesaniso.report.reading import Array
 
+CLAIMED, POSSIBLE = 0.001, 0.05  # tail areas of stated values, below which the answer is Yes, or Perhaps
 SURE, WEAK = 1e-5, 2e-3  # tail areas of a contrast; small, since the departure that is tested is the one the data chose
 
 

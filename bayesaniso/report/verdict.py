@@ -14,7 +14,8 @@ from bayesaniso.report.reading import listed_in, model_of, scaled_residuals, tab
 from bayesaniso.report.summary import estimate, of_the_earth
 from bayesaniso.report.wording import named
 
-ROUGH_FIT, _POOR_FIT = 1.3, 2.5  # misfits, over the errors
+ROUGH_FIT, _POOR_FIT, _HOPELESS_FIT = 1.3, 2.5, 10  # misfits, over the errors
+_NONLINEAR = "the problem is not linear over this range"
 
 
 @dataclass(frozen=True)
@@ -46,11 +47,13 @@ def convergence(tree: xr.DataTree) -> Finding:
 
 def fit(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
     question = "Does it fit?"
-    outliers, suspect = _outliers(tree)
+    outliers, suspect = ("", False) if "response" in tree.children else _outliers(tree)  # else wild picks are named
     sizes = table[table["variable"].str.startswith("noise_")]
     stated = sizes["variable"].str.startswith("noise_scale").any()
     fixed = (sizes["sd"] == 0).all() and not sizes["variable"].isin(listed_in(tree, "frozen")).any()
     values = " and ".join(estimate(row) for _, row in sizes.iterrows())
+    if "response" in tree.children and (finding := _fit_with_shared_errors(tree, sizes.iloc[0], stated)):
+        return finding
     if not stated and not fixed:
         answer = f"No errors were stated, so their size is estimated from the misfit: {values}. Is that plausible?"
         return Finding(question, answer + outliers, "caution" if suspect else "neutral")
@@ -59,12 +62,12 @@ def fit(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
         ratio = worst["q05"]
         answer = f"The misfit is {worst['mean']:.2f} times the stated errors, and the intervals allow for that."
     elif stated:
-        excess = _excess(tree)
+        excess = _excess(tree, scaled_residuals(tree))
         ratio = excess * max(worst["mean"], 1)
         answer = f"The misfit is {worst['mean'] * excess:.2f} times the stated errors, whose size is fixed"
         answer += "." if worst["mean"] == 1 else f" by a factor of {values}."
     else:
-        ratio = _excess(tree)
+        ratio = _excess(tree, scaled_residuals(tree))
         answer = f"The misfit is {ratio:.2f} times the errors, whose size is fixed at {values}."
     if ratio <= ROUGH_FIT:
         return Finding(question, f"Yes. {answer}{outliers}", "caution" if suspect else "good")
@@ -72,6 +75,29 @@ def fit(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
     if ratio <= _POOR_FIT:
         return Finding(question, f"Roughly. {answer}{outliers}", "caution")
     return Finding(question, f"No. {answer}{outliers}", "bad")
+
+
+def _fit_with_shared_errors(tree: xr.DataTree, size: pd.Series, stated: bool) -> Finding | None:
+    """Where most of the misfit is shared. The error model takes it up, but it is a misfit all the same."""
+    scaled = scaled_residuals(tree)[~tree["errors"]["wild"].values]
+    white = _excess(tree, scaled - scaled.mean())  # a delay that the picks cannot tell is no misfit
+    if white < 1.15:
+        return None
+    ratio, question = white * size["mean"] if stated else white, "Does it fit?"
+    answer = (
+        f"The misfit is {ratio:.2f} times the stated errors, and the scatter between neighbours {size['mean']:.2f}."
+    )
+    if not stated:
+        answer = (
+            f"No errors were stated. The misfit is {ratio:.2f} times the scatter between neighbours, {estimate(size)}."
+        )
+    answer += " The rest is shared between picks, and the intervals allow for that."
+    if ratio <= ROUGH_FIT:
+        return Finding(question, f"Yes. {answer}", "good")
+    if ratio <= _POOR_FIT:
+        return Finding(question, f"Roughly. {answer}", "caution")
+    advice = "If it is not statics or drifting picks, the model lacks something, and the allowance for that is rough."
+    return Finding(question, f"No. {answer} {advice}", "caution" if ratio <= _HOPELESS_FIT else "bad")
 
 
 def _outliers(tree: xr.DataTree) -> tuple[str, bool]:
@@ -87,9 +113,9 @@ def _outliers(tree: xr.DataTree) -> tuple[str, bool]:
     return f" Far from the fit: {counted(len(lines), 'row')}, at line {listed(lines, 8)}. {advice}.", not robust
 
 
-def _excess(tree: xr.DataTree) -> float:
+def _excess(tree: xr.DataTree, scaled: np.ndarray) -> float:
     """The factor on the errors that would best explain the residuals. A wave's first residual is its slowness's."""
-    scaled, noise = scaled_residuals(tree), noise_of(model_of(tree)["noise"])
+    noise = noise_of(model_of(tree)["noise"])
     squares = scaled.reshape(len(scaled), -1)[:, 0] ** 2
     variance = squares.mean()
     for _ in range(50 * bool(variance)):
@@ -137,7 +163,8 @@ def against_svd(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
         return Finding(question, "Yes. They match the posterior within 25 %: near the answer the problem is linear.")
     unbounded = np.isinf(ratio)
     wider = ~unbounded & (ratio > 1.25) & (earth["prior_share"] > 0.1)
-    cause = "they see one mode only" if len(separate_modes(tree)) > 1 else "the problem is not linear over this range"
+    cause = "they take the errors to be independent" if "response" in tree.children else _NONLINEAR
+    cause = "they see one mode only" if len(separate_modes(tree)) > 1 else cause
     cause = "they miss the few draws of a faint second answer" if strays(tree) else cause
     narrower = ratio < 0.8
     reasons = {

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from bayesaniso.errors import InputError
-from bayesaniso.io.headers import POLARIZATION, QUANTITY, SLOWNESS
+from bayesaniso.io.headers import POLARIZATION, QUANTITY, SHARED, SLOWNESS
 from bayesaniso.io.schema import COLUMNS
 from bayesaniso.io.tables import Table, TableKind
 from bayesaniso.io.text import counted
 from bayesaniso.io.units import factor
 from bayesaniso.slowness.gather import SOURCE, make_gather
-from bayesaniso.slowness.level import measure_level
+from bayesaniso.slowness.level import Level, measure_level
 from bayesaniso.slowness.remarks import Piece, notes_on, place, warnings_on
 from bayesaniso.slowness.uniformity import Uniformity, measure_uniformity
 
@@ -39,7 +39,7 @@ class SlownessEstimate:
 def estimate_slowness(
     picks: Table, depths: float | Sequence[float] | None = None, *, levels: int = 5, scenario: int = 1
 ) -> SlownessEstimate:
-    """Slowness vectors in a well from a walkaway's direct arrivals, with errors that a fit may take as independent.
+    """Slowness vectors in a well from a walkaway's direct arrivals, with their errors and how they share them.
 
     A slowness points the way the wave travels. The overburden is assumed to be laterally uniform.
 
@@ -119,7 +119,7 @@ def _depths(picks: Table, frame: pd.DataFrame, depths: float | Sequence[float] |
 def _table(picks: Table, pieces: Sequence[Piece], scenario: int) -> tuple[Table, int]:
     """The table, and the number of rows that it lacks for want of a polarization."""
     kind: TableKind = "waves" if "a1" in picks.frame else "slownesses"
-    rows = pd.concat([_rows(piece) for piece in pieces], ignore_index=True)
+    rows = pd.concat([_rows(piece, scenario) for piece in pieces], ignore_index=True)
     frame = rows.dropna(subset=list(POLARIZATION)) if kind == "waves" else rows
     if frame.empty:
         cause = "no pick at the nearest receiver has a polarization"
@@ -127,8 +127,6 @@ def _table(picks: Table, pieces: Sequence[Piece], scenario: int) -> tuple[Table,
     frame = frame.sort_values(["depth", "station", "mode"])
     if kind == "waves":
         frame["shot"] = frame.groupby(["depth", "station"]).ngroup() + 1
-    dropped = (scenario == 3) | ((scenario == 2) & (frame["mode"] != "P"))
-    frame.loc[dropped, ["p1", "p2", "sigma_p1", "sigma_p2"]] = np.nan
     frame = frame[[name for name in COLUMNS[kind] if name in frame]]
     frame.index = pd.RangeIndex(2, len(frame) + 2, name="line")  # as in the file that it would make
 
@@ -139,13 +137,30 @@ def _table(picks: Table, pieces: Sequence[Piece], scenario: int) -> tuple[Table,
     return Table(frame, kind, units, f"the slownesses of {picks.name}"), len(rows) - len(frame)
 
 
-def _rows(piece: Piece) -> pd.DataFrame:
+def _rows(piece: Piece, scenario: int) -> pd.DataFrame:
     gather, level = piece.gather, piece.level
     rows = pd.DataFrame(
         np.hstack([level.slowness, level.sigma]), columns=[*SLOWNESS, *(f"sigma_{p}" for p in SLOWNESS)]
     )
+    horizontal = scenario == 1 or (scenario == 2 and piece.mode == "P")
+    rows = rows.assign(**_sharing(level, horizontal))
+    if not horizontal:
+        rows[["p1", "p2", "sigma_p1", "sigma_p2", "sigma_own"]] = np.nan
     rows = rows.assign(depth=piece.depth, mode=piece.mode, source_x=gather.sources[:, 0], source_y=gather.sources[:, 1])
     picks = gather.picks.assign(distance=np.abs(gather.below), row=gather.shot).sort_values("distance", kind="stable")
     rows["station"] = picks.groupby("row")["station"].first()
     nearest = picks[picks["level"] == picks["level"].iloc[0]].drop_duplicates("row").set_index("row")
     return rows.join(nearest.filter([*POLARIZATION, "sigma_a"]))
+
+
+def _sharing(level: Level, horizontal: bool) -> dict[str, np.ndarray]:
+    """The columns that say how rows share errors: the statics' loading, then the strongest of the surface's."""
+    cosine = abs(level.slowness[:, 2]) / np.linalg.norm(level.slowness, axis=1)
+    loadings = np.zeros((cosine.size, len(SHARED)))
+    loadings[:, 0] = level.common * (cosine if horizontal else 1)
+    shapes, sizes, _ = np.linalg.svd(level.loadings * horizontal, full_matrices=False)
+    strongest = (shapes * sizes)[:, : len(SHARED) - 1]
+    loadings[:, 1 : 1 + strongest.shape[1]] = strongest
+    left = np.sum(sizes[len(SHARED) - 1 :] ** 2) / np.sum(1 - cosine**2)
+    own = np.full(cosine.size, max(np.sqrt(left), 0.1 * np.median(level.sigma[:, :2])))
+    return {"sigma_own": own} | dict(zip(SHARED, loadings.T, strict=True))

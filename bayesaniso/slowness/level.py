@@ -1,8 +1,9 @@
 """Slownesses and their errors at one depth, for one mode.
 
-A later fit takes rows as independent and rescales their errors by their scatter, which would undo any widening of
-smoothed rows. So the vertical slowness, whose error is much the largest, comes from each shot's own picks alone.
-Only the horizontal slownesses share picks, through the surface, and their small errors are widened for it.
+A later fit rescales the errors by their scatter, which would undo any widening of smoothed rows. So the vertical
+slowness, whose error is much the largest, comes from each shot's own picks alone. The horizontal slownesses share picks
+through the surface, and the vertical ones share the receivers' statics. A fit can take those errors as they are shared;
+for one that takes rows as independent, the horizontal errors are widened.
 """
 
 from collections.abc import Iterator
@@ -44,6 +45,10 @@ class Level:
     is_sparse: bool
     #: Line numbers of picks far from the surface.
     outliers: np.ndarray
+    #: The change (shot, factor) of a slowness's length with each standard normal error that the horizontal ones share.
+    loadings: np.ndarray
+    #: The error of the vertical slowness that all shots share, from the statics of the receivers.
+    common: float
 
 
 @dataclass(frozen=True)
@@ -72,12 +77,15 @@ def measure_level(gather: Gather) -> Level:
 
     arrival = np.sqrt(np.abs(_predicted(patches, np.arange(len(targets)), targets)))
     slowness, error, is_sparse = np.empty_like(targets), np.empty_like(targets), False
+    loadings = []
     for patch in patches:
         i, surface = patch.shots, patch.surface
         slowness[i] = surface.gradient(targets[i])
-        error[i, :-1], is_open = _horizontal_errors(surface, targets[i], arrival[i])
+        error[i, :-1], is_open, along = _horizontal_errors(surface, targets[i], arrival[i])
         error[i, :-1] *= max(scale, surface.misfit)
         is_sparse |= is_open
+        loadings.append(np.zeros((len(targets), along.shape[1])))
+        loadings[-1][i] = along * max(scale, surface.misfit)
     slowness[:, -1] += curve[:, 1]
     error[:, -1] = slope_error * scale / (2 * arrival)
     slowness /= 2 * arrival[:, None]
@@ -86,7 +94,10 @@ def measure_level(gather: Gather) -> Level:
 
     misfit = float(np.sqrt(np.mean([patch.surface.misfit**2 for patch in patches]))) / scale
     outliers = gather.picks.index.to_numpy()[_is_outlier(residual / (2 * time * sigma))]
-    diagnostics = (scatter if stated else 1.0, misfit, _is_kinked(gather, left), is_sparse, outliers)
+    is_kinked, static = _shared_by_level(gather, left, sigma / scale)
+    depths = np.unique(gather.picks["level"])
+    common = static / np.linalg.norm(depths - depths.mean())
+    diagnostics = (scatter if stated else 1.0, misfit, is_kinked, is_sparse, outliers, np.hstack(loadings), common)
     return Level(slowness @ gather.axes, error, arrival, float(np.median(sigma)), *diagnostics)
 
 
@@ -154,8 +165,8 @@ def _overall_variance(residual: np.ndarray, shots: int) -> float:
     return (residual**2).sum() / (len(residual) - min(31, 2 * shots))
 
 
-def _horizontal_errors(surface: Surface, targets: np.ndarray, time: np.ndarray) -> tuple[np.ndarray, bool]:
-    """Errors of the horizontal slownesses, widened for being shared; and whether the shots leave any of them open.
+def _horizontal_errors(surface: Surface, targets: np.ndarray, time: np.ndarray) -> tuple[np.ndarray, bool, np.ndarray]:
+    """Widened errors of the horizontal slownesses; whether the shots leave any open; and the loadings along the rays.
 
     A rock's parameters respond to trends of the slowness along the ray over all shots. The widening is the factor by
     which independent errors would understate the variance of such trends, taken as quadratics in the ray's direction.
@@ -166,7 +177,8 @@ def _horizontal_errors(surface: Surface, targets: np.ndarray, time: np.ndarray) 
     direction = (targets / np.linalg.norm(targets, axis=1, keepdims=True))[:, :-1]
     factors = [np.ones(len(targets)), *direction.T]
     trends = np.linalg.qr(np.column_stack([a * b for a, b in combinations_with_replacement(factors, 2)]))[0]
-    shared = ((trends.T @ np.einsum("sa,ast->st", direction, errors)) ** 2).sum()
+    along = np.einsum("sa,ast->st", direction, errors)
+    shared = ((trends.T @ along) ** 2).sum()
     independent = (trends**2).sum(axis=1) @ ((direction * sigma) ** 2).sum(axis=1)
     unresolved = slopes @ surface.unresolved / np.sqrt(surface.mean_slowness2)
     if np.median(np.linalg.norm(np.einsum("sa,ast->st", direction, unresolved), axis=1)) > _OPEN:
@@ -175,19 +187,21 @@ def _horizontal_errors(surface: Surface, targets: np.ndarray, time: np.ndarray) 
     is_open = bool(np.median(np.linalg.norm(unresolved, axis=2).max(axis=0)) > _OPEN)
     # On a line of symmetry the picks' errors may not reach one component at all.
     sigma = np.maximum(sigma, 0.1 * sigma.max(axis=1, keepdims=True))
-    return sigma * np.sqrt(max(1.0, shared / independent)), is_open
+    return sigma * np.sqrt(max(1.0, shared / independent)), is_open, along
 
 
-def _is_kinked(gather: Gather, residual: np.ndarray) -> bool:
-    """An F test of the residuals that all shots share at each receiver, against the rest."""
+def _shared_by_level(gather: Gather, residual: np.ndarray, sigma: np.ndarray) -> tuple[bool, float]:
+    """Whether an F test finds residuals that all shots share at each receiver; and their standard deviation (s)."""
     level = np.unique(gather.picks["level"], return_inverse=True)[1]
     shared_freedom = level.max() + 1 - 3
     freedom = len(residual) - 3 * len(gather.sources) - shared_freedom
     if shared_freedom < 1 or freedom < _LEAST_FREEDOM:
-        return False
+        return False, 0.0
     shared = (np.bincount(level, residual) ** 2 / np.bincount(level)).sum()
     variance = max(((residual**2).sum() - shared) / freedom, 1.0)
-    return bool(fdtrc(shared_freedom, freedom, shared / shared_freedom / variance) < 1e-4)
+    excess = max(shared / shared_freedom - variance, 0) / np.bincount(level).mean()
+    is_kinked = fdtrc(shared_freedom, freedom, shared / shared_freedom / variance) < 1e-4
+    return bool(is_kinked), float(np.sqrt(excess) * np.median(sigma))
 
 
 def _is_outlier(residual: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """What every problem's description has: a table, units, named quantities and their priors."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, ClassVar, Self
@@ -30,6 +30,7 @@ class Spec(ABC):
     problem: ClassVar[str]
     File: ClassVar[type[ModelFile]]
     measured: ClassVar[Mapping[str, str]]  # each kind of table it takes, and the column that holds the measurement
+    flaws: ClassVar[Collection[str]] = ()  # the parameters of field errors, which a model with none may still name
     curved: bool = False  # whether the posterior may be a thin, curved ridge
     starts: int = 12  # of the search for modes
 
@@ -46,9 +47,14 @@ class Spec(ABC):
             cause = f"it holds {table.kind}, but the {self.problem} problem takes {' or '.join(self.measured)}"
             raise InputError(cause, "Change `problem` in the model file, or give another table", table.name)
         self.units, self.noise = self._preferred_units(), noise_of(self.file.noise.model_dump())
+        self.errors = file.noise.errors or ("independent" if file.is_of_format_1 else "field")
+        if file.is_of_format_1:
+            self.notes.append('This model of a stored run has independent errors. errors = "field" allows for more.')
         self._resolve()
         for key in self.file.priors:
-            if key not in self.priors:
+            if key not in self.priors and key in self.flaws:
+                self.notes.append(f"{key} is not used, since that error is left out.")
+            elif key not in self.priors:
                 cause = "no prior can be set on it in this model" if key in self.quantities else "unknown parameter"
                 raise self.error(cause, suggest(key, self.priors), f"priors.{key}")
         if checked:
@@ -78,6 +84,10 @@ class Spec(ABC):
     def _truth_defaults(self) -> dict[str, Any]:
         """Values for what `[truth]` may leave out."""
         return {"noise_scale": 1.0} if "noise_scale" in self.priors else {}
+
+    def _typical_flaws(self) -> dict[str, float]:
+        """Values of `flaws` for a simulation that asks for them all. Those left out are drawn from their priors."""
+        return {}
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -121,12 +131,21 @@ class Spec(ABC):
     def mode_counts(self) -> str:
         return ", ".join(f"{count:,} {mode}" for mode, count in self.frame["mode"].value_counts().items())
 
+    def allows(self, switch: str) -> bool:
+        """Whether an error of field data is allowed for: as its key under `[noise]` says, or else as `errors` does."""
+        return self.errors == "field" if (on := getattr(self.file.noise, switch)) is None else bool(on)
+
     def given(self, name: str) -> bool:
         return name in self.file.priors
 
     def elements(self, name: str) -> list[float | Distribution]:
         """The prior of each element of a parameter."""
         return priors.elements(self.priors[name], len(self.coords[str(self.quantities[name].dim)]))
+
+    @property
+    def stated_priors(self) -> dict[str, Any]:
+        """The entries under `[priors]` that this model uses."""
+        return {name: prior for name, prior in self.file.priors.items() if name in self.priors}
 
     def derive(self, name: str, quantity: Quantity) -> None:
         self.quantities[name] = quantity
@@ -162,27 +181,32 @@ class Spec(ABC):
         document = self.file.model_dump(exclude_none=True)
         data = {key: value for key, value in document["data"].items() if key not in _READING_KEYS}
         document["data"] = data | {"file": DATA_FILE, "vertical": "depth"}
-        document["units"] = dict(self.units)
+        document["units"], document["noise"]["errors"] = dict(self.units), self.errors
         document["priors"] = {name: priors.to_document(prior) for name, prior in self.priors.items()}
         return {key: value for key, value in document.items() if value != {}}
 
-    def with_frame(self, frame: pd.DataFrame) -> Self:
+    def with_frame(self, frame: pd.DataFrame, errors: str | None = None) -> Self:
         """The same model on other rows or values, its priors and layers frozen as they are resolved here."""
         table = replace(self.table, frame=frame, notes=(), warnings=())
-        return type(self)(self.File.parse(self.to_document()), table, self.name, checked=False)
+        return type(self)(self.File.parse(self.to_document()).with_errors(errors), table, self.name, checked=False)
 
     def at_truth(self) -> Self:
-        """The model with its parameters fixed at `[truth]`. Nuisance terms that it leaves out keep their priors."""
+        """The model with its parameters fixed at `[truth]`. Nuisance terms that it leaves out keep their priors.
+
+        The errors of field data are absent unless it gives them, or the file states `errors = "field"`.
+        """
         for name, value in self.file.truth.items():
             if not _is_numeric(value):
                 raise self.error("it is not a number or an even list of numbers", "Give one", f"truth.{name}")
-        fixed = {name: value for name, value in self.file.priors.items() if priors.is_fixed(self.priors[name])}
+        fixed = {name: value for name, value in self.stated_priors.items() if priors.is_fixed(self.priors[name])}
         file = self.file.model_copy(update={"priors": self._truth_defaults() | fixed | self.file.truth})
         try:
             spec = type(self)(file, self.table, self.name, checked=False)
         except InputError as error:
             where = error.where and error.where.replace("priors", "truth")
             raise InputError(error.cause, error.remedy, error.file, where) from None
+        flaws = self._typical_flaws() if self.file.noise.errors == "field" else dict.fromkeys(self.flaws, 0.0)
+        spec.priors |= {name: value for name, value in flaws.items() if name in spec.priors and not spec.given(name)}
         for name, quantity in spec.quantities.items():
             free = not priors.is_fixed(spec.priors[name]) if name in spec.priors else quantity.uniform
             if free and (not quantity.nuisance or name.startswith("noise_sigma")):

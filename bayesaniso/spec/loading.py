@@ -17,16 +17,14 @@ from bayesaniso.spec.base import Spec
 from bayesaniso.spec.sections import ModelFile
 
 
-def load_spec(
-    path: str | Path, data: str | Path | None = None, *, geometry_only: bool = False, planned: bool = False
-) -> Spec:
-    """Read a model file, or a bare table. `data` replaces the model's table; the options are `make_spec`'s."""
+def load_spec(path: str | Path, data: str | Path | None = None, *, errors: str | None = None, **options: bool) -> Spec:
+    """Read a model file, or a bare table. `data` and `errors` replace the model's; the options are `make_spec`'s."""
     path = Path(path)
     if path.suffix.lower() != ".toml":
         file, table = load_parts(path, data)
-        return spec_class(file.problem)(file, table)
+        return spec_class(file.problem)(file.with_errors(errors), table)
     source = None if data is None else Path(data)
-    return make_spec(read_toml(path), source, path, geometry_only=geometry_only, planned=planned)
+    return make_spec(read_toml(path), source, path, errors=errors, **options)
 
 
 def load_parts(path: Path, data: str | Path | None = None, keep: str = "") -> tuple[ModelFile, Table]:
@@ -47,6 +45,7 @@ def make_spec(
     source: Path | pd.DataFrame | None,
     path: Path | None = None,
     *,
+    errors: str | None = None,
     geometry_only: bool = False,
     planned: bool = False,
 ) -> Spec:
@@ -57,7 +56,7 @@ def make_spec(
     """
     name, folder = (str(path), path.parent) if path else (None, Path())
     file, source = _parsed(document, source, path)
-    kind = spec_class(file.problem)
+    file, kind = file.with_errors(errors), spec_class(file.problem)
     if planned and file.truth:
         table = _read(file, source, folder, True)
         column = "a1" if table.kind == "waves" else kind.measured.get(table.kind)  # their slownesses are the geometry

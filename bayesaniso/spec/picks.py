@@ -64,11 +64,27 @@ class Picks:
         axis = np.linalg.eigh(np.cov(np.vstack(list(points.values())).T))[1][:, -1]
         return (np.stack([x, y], axis=-1) - points["receiver"].mean(0)) @ (axis * np.sign(axis[np.argmax(abs(axis))]))
 
+    @cached_property
+    def horizontal_axes(self) -> Array:
+        """The unit vectors (axis, xy) along which the sensors spread: the survey's long axis, and perhaps the other."""
+        plan = np.vstack([self.places(side)[:, :2] for side in ("source", "receiver")])
+        spreads, axes = np.linalg.eigh(np.cov(plan.T))
+        axes = axes.T[::-1] if spreads[1] > 0 else np.eye(2)
+        axes = axes * np.sign(axes[[0, 1], abs(axes).argmax(1)])[:, None]
+        return axes[: 1 + (spreads[0] > 1e-4 * spreads[1])]
+
     def stations(self, side: str) -> tuple[NDArray[np.int64], int]:
         """For each pick the index of its `source` or `receiver` position, from the top, and how many there are."""
-        positions = np.stack([self[f"{side}_{axis}"] for axis in "zxy"], axis=1)
-        unique, index = np.unique(positions.round(9), axis=0, return_inverse=True)
-        return index.ravel(), len(unique)
+        return self._stations[side][1].ravel(), len(self._stations[side][0])
+
+    def places(self, side: str) -> Array:
+        """Those positions (station, xyz)."""
+        return np.roll(self._stations[side][0], -1, axis=1)
+
+    @cached_property
+    def _stations(self) -> dict[str, tuple]:
+        ends = {side: np.stack([self[f"{side}_{axis}"] for axis in "zxy"], axis=1) for side in ("source", "receiver")}
+        return {side: np.unique(points.round(9), axis=0, return_inverse=True) for side, points in ends.items()}
 
 
 def pick_facts(spec: Spec, picks: Picks) -> dict[str, str]:

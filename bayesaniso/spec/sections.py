@@ -8,6 +8,7 @@ from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
+    StrictBool,
     ValidationError,
     ValidationInfo,
     field_validator,
@@ -79,8 +80,13 @@ class Units(Section):
 
 
 class NoiseKeys(Section):
+    errors: Literal["field", "independent"] | None = None
     family: Annotated[str, one_of(FAMILIES)] = "normal"
     nu: Annotated[Number, Field(gt=1)] = 4.0
+
+
+class SlownessNoise(NoiseKeys):
+    shared: StrictBool | None = None
 
 
 class Sampler(Section):
@@ -103,6 +109,21 @@ class ModelFile(Section):
     priors: dict[str, Any] = {}
     truth: dict[str, Any] = {}
     sampler: Sampler = Sampler()
+
+    def with_errors(self, errors: str | None) -> Self:
+        """This file with `errors` under `[noise]` replaced, unless that is None."""
+        if errors is None:
+            return self
+        if errors not in ("field", "independent"):
+            raise InputError(f"there are no {errors!r:.60} errors", "Use field or independent")
+        return self.model_copy(update={"noise": self.noise.model_copy(update={"errors": errors})})
+
+    @property
+    def is_of_format_1(self) -> bool:
+        """Whether a run of format 1 wrote it: with every default of that time, and so without `errors`."""
+        budget = {"seed", "chains", "max_draws", "max_minutes"} <= self.sampler.model_fields_set
+        noise = {"family", "nu"} <= self.noise.model_fields_set and self.noise.errors is None
+        return budget and noise and self.data.vertical == "depth"
 
 
 def _first_fault(error: ValidationError, document: Any) -> InputError:

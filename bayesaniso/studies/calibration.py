@@ -31,6 +31,7 @@ def calibrate(
     runs: int = 100,
     *,
     from_priors: bool = False,
+    fit_errors: str | None = None,
     seed: int | None = None,
     draws: int | None = None,
     chains: int | None = None,
@@ -45,6 +46,8 @@ def calibrate(
         problem: Its priors and layers stay as they were resolved for its data.
         runs: The number of data sets.
         from_priors: Draw each truth from the priors even if the model has a `[truth]`. Only then is coverage exact.
+        fit_errors: `independent` or `field`: fit with these, whatever the model says. Unless the model states that
+            its errors are independent, the data then have all those of the field.
         seed, draws, chains: As in `Problem.fit`. The result does not depend on where the runs take place.
         workers: The size of the local Dask cluster; by default one a core. With 1, or without Dask, there is none.
         scheduler: The address of a Dask scheduler to use instead.
@@ -55,17 +58,23 @@ def calibrate(
         raise InputError(f"{runs:,} runs cannot be made", f"Ask for 1 to {_MOST_RUNS:,}; 100 show gross faults")
     batch, options = Batch(workers, scheduler, checkpoint, quiet), {"draws": draws, "chains": chains}
     seed = problem._spec.file.sampler.updated(seed=seed, **options).seed
+    if (spec := problem._spec).file.with_errors(fit_errors) is not spec.file:
+        problem = problem._of(type(spec)(spec.file.with_errors(spec.errors), spec.table, spec.name, checked=False))
     from_priors = from_priors or not problem._spec.file.truth
     if problem._spec.is_planned or not from_priors:
         problem = as_surveyed(problem, seed)
-    fingerprint = digest(problem._spec, type(problem).__qualname__, from_priors, seed, options)
+    fingerprint = digest(
+        problem._spec, type(problem).__qualname__, from_priors, seed, options, fit_errors, spec.file.noise
+    )
     tasks = [Task(number, number, fingerprint, "json") for number in range(1, runs + 1)]
-    outcomes = dict(enumerate(batch.run(Trials(type(problem), problem._spec, from_priors, seed, options), tasks), 1))
+    trials = Trials(type(problem), problem._spec, from_priors, seed, options, fit_errors)
+    outcomes = dict(enumerate(batch.run(trials, tasks), 1))
     records = {number: json.loads(outcome) for number, outcome in outcomes.items() if isinstance(outcome, bytes)}
     if not records:
         raise InputError("no run could be fitted", f"The first failed thus: {outcomes[1]!s}", problem._spec.name)
     failures = {number: outcome for number, outcome in outcomes.items() if isinstance(outcome, str)}
-    return Calibration(records, failures, from_priors, problem._spec.table.name)
+    ignored = spec.errors == "field" and fit_errors == "independent"
+    return Calibration(records, failures, from_priors, spec.table.name, ignored)
 
 
 class Calibration(Study):
@@ -79,7 +88,15 @@ class Calibration(Study):
 
     _TITLE = "Calibration"
 
-    def __init__(self, records: Mapping[int, Any], failures: dict[int, str], from_priors: bool, survey: str) -> None:
+    def __init__(
+        self,
+        records: Mapping[int, Any],
+        failures: dict[int, str],
+        from_priors: bool,
+        survey: str,
+        ignored: bool = False,
+    ) -> None:
+        self._ignored = ignored  # whether the fits ignored errors that the data had
         self.unconverged = {number: record["faults"] for number, record in records.items() if record["faults"]}
         self.failures, self._from_priors, self._count = failures, from_priors, len(records) + len(failures)
         frames = {n: pd.DataFrame(r["values"]).assign(converged=not r["faults"]) for n, r in records.items()}
@@ -93,7 +110,11 @@ class Calibration(Study):
     @property
     def passed(self) -> bool:
         """Whether nearly all runs converged and, with truths from the priors, the posterior's intervals are right."""
-        return self._settled and not (self._from_priors and self._checks.xs("posterior", level="method")["fails"].any())
+        return self._settled and not (self._exact and self._checks.xs("posterior", level="method")["fails"].any())
+
+    @property
+    def _exact(self) -> bool:
+        return self._from_priors and not self._ignored
 
     @property
     def _settled(self) -> bool:
@@ -101,7 +122,9 @@ class Calibration(Study):
 
     def _findings(self) -> list[Finding]:
         return [
-            report.posterior_finding(self._checks, self._from_priors),
+            report.ignored_finding(self._checks)
+            if self._ignored
+            else report.posterior_finding(self._checks, self._exact),
             report.convergence_finding(self._count, self.unconverged, self.failures, self._settled),
             report.svd_finding(self._checks, self.runs),
         ]

@@ -35,6 +35,7 @@ def fit_by(
     column: str,
     *,
     data: str | Path | None = None,
+    errors: str | None = None,
     seed: int | None = None,
     draws: int | None = None,
     chains: int | None = None,
@@ -46,7 +47,7 @@ def fit_by(
     """Fit the rows of each value of `column` as if they were a table of their own. A level that fails costs no other.
 
     `model` is a problem, or a path as for `load`. Only a path serves for a column that the problem itself ignores, such
-    as a well's name. The other arguments are those of `Problem.fit` and `calibrate`.
+    as a well's name. The other arguments are those of `load`, `Problem.fit` and `calibrate`.
     """
     if isinstance(model, Problem):
         file, table, name = model._spec.file, model._spec.table, model._spec.name
@@ -57,7 +58,7 @@ def fit_by(
         (file, table), name = load_parts(Path(model), data, column), str(model)
     options = {"seed": seed, "draws": draws, "chains": chains}
     file.sampler.updated(**options)
-    batch, specs = Batch(workers, scheduler, checkpoint, quiet), _specs(file, table, name, column)
+    batch, specs = Batch(workers, scheduler, checkpoint, quiet), _specs(file.with_errors(errors), table, name, column)
     fits = batch.fit({value: spec for value, spec in specs.items() if isinstance(spec, Spec)}, **options)
     outcomes = {value: fits.get(value, str(spec)) for value, spec in specs.items()}
     if not any(isinstance(outcome, Result) for outcome in outcomes.values()):

@@ -11,6 +11,7 @@ from bayesaniso.inference.curvature import Linearisation, jacobian
 from bayesaniso.inference.density import Array, Density
 from bayesaniso.inference.linearised import error_bars, prior_shares, singular_system
 from bayesaniso.inference.modes import value_slopes
+from bayesaniso.noise.covariance import Covariance
 
 _STARTS, _SCALE_STEPS = 4, 4
 _PULL = 1e-3  # towards the anchor, per prior width: it settles only what the truth leaves open
@@ -80,24 +81,27 @@ class LinearSurvey:
     design: Array
     slopes: Array
     prior_precision: Array
+    covariance: Covariance | None = None  # where the rows share errors, `design` is scaled by the white ones alone
 
     @classmethod
     def at(cls, density: Density, x: Array) -> Self:
         linear, (residual, scale, _) = Linearisation(density, x, central=True), density.rows(x)
         noise = density.target.noise  # the information to expect, not that of one draw of the noise
         design = linear.design * np.sqrt(noise.information / noise.weights(np.ravel(residual / scale)))[:, None]
-        shape = (len(residual), -1, design.shape[1])
-        return cls(design.reshape(shape), value_slopes(density, x, linear.free), linear.prior_precision(x))
+        if covariance := density.target.correlated.covariance if density.target.correlated else None:
+            design = covariance.colour(design) / covariance.white[:, None]
+        design = design.reshape(len(residual), -1, design.shape[1])
+        return cls(design, value_slopes(density, x, linear.free), linear.prior_precision(x), covariance)
 
-    def widths(self, rows: Any = slice(None), noise: float = 1.0) -> Array:
+    def widths(self, rows: Any = None, noise: float = 1.0) -> Array:
         """Each value's posterior standard deviation, from some of the rows and with a factor on their noise."""
-        design = self.design[rows].reshape(-1, self.design.shape[2]) / noise
+        design = (self._matrix if rows is None else self._whitened(rows)) / noise
         response = np.linalg.solve(design.T @ design + self.prior_precision, self.slopes.T)
         return np.sqrt(np.einsum("ij,ji->i", self.slopes, response))
 
     @property
     def svd_sd(self) -> Array:
-        return error_bars(self._matrix, self.slopes)[0]
+        return error_bars(self.design.reshape(-1, self.design.shape[2]), self.slopes)[0]
 
     @property
     def prior_share(self) -> Array:
@@ -132,4 +136,10 @@ class LinearSurvey:
 
     @cached_property
     def _matrix(self) -> Array:
-        return self.design.reshape(-1, self.design.shape[2])
+        return self._whitened(np.ones(len(self.design), bool))
+
+    def _whitened(self, rows: Any) -> Array:
+        design = self.design[rows].reshape(-1, self.design.shape[2])
+        if self.covariance is None:
+            return design
+        return self.covariance.of_rows(rows).whiten(design * self.covariance.white[rows, None])

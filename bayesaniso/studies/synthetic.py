@@ -16,7 +16,7 @@ _ATTEMPTS = 20
 
 def stated_truth(problem: Problem) -> dict[str, Array]:
     """The reported values that `[truth]` settles, in km, s and degrees."""
-    target = problem._of(problem._spec.at_truth())._target
+    target = problem._of(problem._spec.at_truth())._plain._target
     variables = [target.model[name] for name in target.reported]
     once, again = (pm.draw(variables, random_seed=seed, mode=UNCOMPILED) for seed in (0, 1))
     return {name: a for name, a, b in zip(target.reported, once, again, strict=True) if np.array_equal(a, b)}

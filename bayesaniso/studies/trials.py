@@ -28,6 +28,7 @@ class Trials:
     from_priors: bool
     seed: int
     options: Mapping[str, int | None]
+    fit_errors: str | None = None
 
     @cached_property
     def _problem(self) -> Problem:
@@ -35,7 +36,7 @@ class Trials:
 
     @cached_property
     def _density(self) -> Density:
-        return Density(self._problem._target)
+        return Density(self._problem._plain._target)
 
     @cached_property
     def _truth(self) -> Mapping[str, Array]:
@@ -47,7 +48,10 @@ class Trials:
             truth, frame = drawn_from_priors(self._problem, self._density, rng)
         else:
             truth, frame = self._truth, self._problem._simulate_truth(int(rng.integers(2**62)))
-        tree = whole_fit(self.kind._of(self.spec.with_frame(frame)), seed=int(rng.integers(2**62)), **self.options).tree
+        problem = self.kind._of(self.spec.with_frame(frame, self.fit_errors))
+        tree = whole_fit(problem, seed=int(rng.integers(2**62)), **self.options).tree
+        if problem._plain is not problem:  # the split between white and shared errors is not sampled
+            truth = {name: value for name, value in truth.items() if not name.startswith("noise_")}
         faults = "" if tree.attrs["converged"] else "; ".join(listed_in(tree, "faults")) or "it ran out of time"
         return json.dumps({"faults": faults, "values": against_truth(tree, truth).to_dict("list")}).encode()
 

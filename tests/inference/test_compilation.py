@@ -10,7 +10,7 @@ import pytest
 from surveys import LAYERS, SHALE, crosswell_picks, slownesses
 
 import bayesaniso as ba
-from bayesaniso.inference.compilation import compile_function
+from bayesaniso.compilation import compile_function
 from bayesaniso.inference.density import Density
 from bayesaniso.inference.target import Target
 from bayesaniso.parameters.priors import DISTRIBUTIONS

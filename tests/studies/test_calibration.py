@@ -19,7 +19,7 @@ class Overconfident(ba.Layered):
 
 
 def test_a_right_likelihood_passes_and_a_wrong_one_fails(one_velocity):
-    problem = ba.load(one_velocity)
+    problem = ba.load(one_velocity, errors="independent")
     assert ba.calibrate(problem, 8, **QUICK).passed
     wrong = ba.calibrate(Overconfident._of(problem._spec), 8, **QUICK)
     assert not wrong.passed and wrong.table.loc[("velocity[1]", "posterior", 0.9), "coverage"] < 0.5

@@ -18,7 +18,8 @@ def test_expected_widths_are_those_that_a_fit_finds(crosswell_result):
 
 def test_one_velocity_has_its_textbook_error_in_proportion_to_the_noise():
     survey = crosswell_geometry(sigma=0.2)
-    study = ba.design(ba.Layered(survey, medium="isotropic", interfaces=[], units=METRIC, truth={"velocity": 2000}))
+    model = {"medium": "isotropic", "interfaces": [], "noise": {"errors": "independent"}}
+    study = ba.design(ba.Layered(survey, units=METRIC, truth={"velocity": 2000}, **model))
     lengths = np.hypot(60, survey["source_z (m)"] - survey["receiver_z (m)"])
     exact = 2000**2 * 0.2e-3 / np.linalg.norm(lengths)
     assert study.table.loc["velocity[1]", ["sd", "svd_sd"]].to_numpy(float) == pytest.approx(exact, 1e-3)

@@ -72,7 +72,7 @@ def complete_row(
         v, v1, v2 = math.sqrt(speeds[k]), math.sqrt(speeds[k + 1]), math.sqrt(speeds[k + 2])
         ray = combine(1.0, n, 1 / (STEP * v), combine(v1 - v, e1, v2 - v, e2))
         variance = _variance(sigma, ray, ray)
-        sd, misfit = noise[0] * math.sqrt(variance), length - noise[0] ** 2 * stretch - 1 / v
+        sd, misfit = noise[0] * math.sqrt(variance), length - measured[d.SHIFT] - noise[0] ** 2 * stretch - 1 / v
         weight = prior * d.slowness_shape(misfit / sd, nu) / sd
         if sigma[3] > 0:
             weight *= d.polarization_likelihood(waves, k, mode, a, polarization_variance)
@@ -88,6 +88,7 @@ def complete_row(
         add_speed_gradient(sums, waves, k + 1, mode, d_v1 / (2 * v1))
         add_speed_gradient(sums, waves, k + 2, mode, d_v2 / (2 * v2))
         sums[d.D_SLOWNESS_NOISE] += d_log_sd / noise[0] + 2 * pull * noise[0] * stretch
+        sums[d.D_SHIFT] += pull
         sums[d.SLOWNESS_MISFIT] += weight * misfit
         sums[d.SLOWNESS_SD] += weight * sd
         sums[d.OTHER_MODE] += weight if prior < 0.5 else 0.0

@@ -32,7 +32,10 @@ N_DERIVATIVES = 24
 SLOWNESS_MISFIT, POLARIZATION_MISFIT, DIRECTION_MISFIT = 24, 25, 28  # s/km, then two vectors in radians
 SLOWNESS_SD, POLARIZATION_SD, DIRECTION_SD = 31, 32, 33  # of each component of those
 MISFIT_ANGLE, OTHER_MODE = 34, 35  # the polarization's squared sine; the probability of a swapped label
-N_SUMS = 36
+D_POLARIZATION, D_SHIFT = 36, 39  # further derivatives: by the measured polarization, and by the row's SHIFT
+N_SUMS = 40
+
+SHIFT = 6  # after a row's slowness and polarization: a known error of its slowness's length, or else of p3's size
 
 
 @helper
@@ -130,6 +133,9 @@ def add_polarization(
     misfit = combine(on_axis * own, combine(own, measured, -1.0, u), on_plane * a0, p)
     for i in range(3):
         sums[POLARIZATION_MISFIT + i] += misfit[i]
+        sums[D_POLARIZATION + i] += (
+            d0 * p[i] + d1 * waves[POLARIZATION + 3 + i, k] + d2 * waves[POLARIZATION + 6 + i, k]
+        )
     sums[MISFIT_ANGLE] += weight * (1 - own * own)
     return (on_axis * (7 - 24 * variance / axis_room) + on_plane * (7.5 - 48 * variance / plane_room)) / variance
 

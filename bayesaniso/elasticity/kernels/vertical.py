@@ -103,7 +103,7 @@ def find_candidates(
     Their likelihoods are divided by a common factor, the log of which is returned.
     """
     waves = lattice.waves
-    p3, a = abs(measured[2]), (measured[3], measured[4], measured[5])
+    p3, a = abs(measured[2]) - measured[d.SHIFT], (measured[3], measured[4], measured[5])
     slowness_variance, polarization_variance = variances(sigma, noise)
     sd, towards = math.sqrt(slowness_variance), (mirror * guide[0], mirror * guide[1], guide[2])
     likelihood, score = found.likelihood[slot], found.posterior[slot]
@@ -199,11 +199,12 @@ def add_candidates(
         if weight == 0:
             continue
         mode, k = wave[index] & 3, wave[index] >> 2
-        misfit = abs(measured[2]) - vertical[mode, k]
+        misfit = abs(measured[2]) - measured[d.SHIFT] - vertical[mode, k]
         pull = weight * d.slowness_pull(misfit / sd, nu) / sd
         d_speed = -pull * vertical[mode, k] / (2 * waves[SQUARED_SPEED + mode, k])
         d_variance += d.add_polarization(sums, waves, k, mode, a, polarization_variance, weight, d_speed)
         d_log_sd += pull * misfit - weight
+        sums[d.D_SHIFT] += pull
         sums[d.SLOWNESS_MISFIT] += weight * misfit
         sums[d.OTHER_MODE] += weight if d.mode_probability(label, mode) < 0.5 else 0.0
     sums[d.D_SLOWNESS_NOISE] = d_log_sd * noise[0] ** 3 * sigma[2] ** 4 / slowness_variance**2

@@ -86,13 +86,16 @@ def waves_pullback(
     nu: Array,
     sums: Array,
     weights: Array,
-) -> tuple[Array, Array]:
-    gradient = np.zeros(d.N_DERIVATIVES)
+) -> tuple[Array, Array, Array]:
+    """The measured slownesses count as constants: only their polarizations and shifts get a gradient."""
+    gradient, by_row = np.zeros(d.N_DERIVATIVES), np.zeros(measured.shape)
     for shot in range(len(weights)):
         for row in order[bounds[shot] : bounds[shot + 1]]:
             for i in range(d.N_DERIVATIVES):
                 gradient[i] += weights[shot] * sums[row, i]
-    return gradient[:21].copy(), gradient[21:].copy()
+            for i in range(4):
+                by_row[row, 3 + i] = weights[shot] * sums[row, d.D_POLARIZATION + i]
+    return gradient[:21].copy(), gradient[21:].copy(), by_row
 
 
 @helper

@@ -9,10 +9,11 @@ from scipy.ndimage import uniform_filter
 
 from bayesaniso.problems.grid.figures import NAMES, crossed_cells, figures, relative_sd
 from bayesaniso.report.contract import Report
+from bayesaniso.report.errors import overturning
 from bayesaniso.report.patterns import patterns
 from bayesaniso.report.picks import pick_arrangement
 from bayesaniso.report.reading import axis_label, draws_of, model_of, shown
-from bayesaniso.report.significance import chance_of_zero
+from bayesaniso.report.significance import CLAIMED, POSSIBLE, chance_of_zero
 from bayesaniso.report.verdict import Finding
 from bayesaniso.report.wording import in_words
 
@@ -61,17 +62,25 @@ def _anisotropy(tree: xr.DataTree) -> list[Finding]:
     if not np.ptp(ratio, axis=0).max() > 1e-9:
         return [Finding(question, "This model does not ask. Fit elliptical cells with a free ratio to find out.")]
     chance, above = chance_of_zero(np.log(ratio)), (ratio > 1).mean(0)
-    answer = "Yes." if chance < 0.001 else "Perhaps: the evidence is weak." if chance < 0.05 else "No clear sign of it."
+    answer = (
+        "Yes."
+        if chance < CLAIMED
+        else "Perhaps: the evidence is weak."
+        if chance < POSSIBLE
+        else "No clear sign of it."
+    )
     answer += (
         f" Over the cells with rays, Vh/Vv averages {ratio.mean():.4f} ± {ratio.mean(1).std():.4f}. With 95 % "
         f"probability it is above 1 in {np.mean(above > 0.95):.0%} of them, and below in {np.mean(above < 0.05):.0%}."
     )
-    answer += " Layering finer than the cells can pass for anisotropy." * (chance < 0.05)
+    answer += " Layering finer than the cells can pass for anisotropy." * (chance < POSSIBLE)
     vh, vv = (relative_sd(tree, name)[crossed] for name in ("v_horizontal", "v_vertical"))
     overall = [100 * np.log(draws_of(tree, name)[:, crossed]).mean(1).std() for name in ("v_horizontal", "v_vertical")]
     widths = f"In a typical cell Vh is known to {np.median(vh):.2g} % and Vv to {np.median(vv):.2g} %; "
     widths += "averaged over the section, to {:.2g} % and {:.2g} %.".format(*overall)
-    return [Finding(question, answer), Finding("Are Vh and Vv resolved alike?", widths)]
+    verdict = Finding(question, answer)
+    turning = overturning(tree, verdict, lambda d: chance_of_zero(np.log(abs(d["ratio"][::4, crossed]))) < CLAIMED)
+    return [verdict, *turning, Finding("Are Vh and Vv resolved alike?", widths)]
 
 
 def _rays(tree: xr.DataTree) -> Finding:

@@ -6,23 +6,33 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 import pytensor
 import xarray as xr
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from bayesaniso.inference.density import Array, Density
-from bayesaniso.inference.fields import Fields, best_mode, find_map, infer_fields
+from bayesaniso.inference.fields import (
+    Fields,
+    Quadratic,
+    best_mode,
+    find_map,
+    infer_fields,
+    least_squares,
+    linear_earth,
+)
 from bayesaniso.inference.posterior import Posterior
 from bayesaniso.inference.progress import Progress
+from bayesaniso.noise.sizing import LinearEarth
+from bayesaniso.noise.structure import Survey
 from bayesaniso.ops.grid import grid_traveltimes
 from bayesaniso.parameters import priors
 from bayesaniso.parameters.ellipse import completed
 from bayesaniso.parameters.variables import reported
-from bayesaniso.problems.base import Problem
+from bayesaniso.problems.error_budget import Answers
 from bayesaniso.problems.grid.prior import field, prior_root
 from bayesaniso.problems.grid.spec import GridSpec
+from bayesaniso.problems.traveltimes import Sized, TraveltimeProblem
 from bayesaniso.rays import grid
 from bayesaniso.rays.grid_arrivals import first_arrivals
 from bayesaniso.spec.sections import Sampler
@@ -33,7 +43,7 @@ _RAYS_DRAWN, _DRAWS_RETRACED = 300, 3
 Polylines = tuple[Array, Any]
 
 
-class Grid(Problem):
+class Grid(TraveltimeProblem):
     """Velocities in the cells of a vertical section, from cross-well times. See `Problem` for the arguments.
 
     With curved rays, `model` holds them fixed at the first arrivals through the mode, so building it takes a search.
@@ -47,31 +57,90 @@ class Grid(Problem):
         v = {name: field(spec, name) for name in spec.fields}
         if "velocity" not in v:
             v = reported(completed(v), ("z", "x"))
-        times = grid_traveltimes(*self._velocities(v), [pytensor.shared(array) for array in self._segments])
-        scale = spec.noise.scale(spec, pm.Data("sigma_time", spec.picks["sigma_time"], dims="row"))
-        return spec.noise.observe("time", times, scale, spec.picks.time), scale
+        return self._observe(grid_traveltimes(*self._velocities(v), [pytensor.shared(a) for a in self._segments]))
 
     def _optimised(self) -> list[str]:
         spec = self._spec
-        return [
-            name for name, prior in spec.priors.items() if spec.quantities[name].scale and not priors.is_fixed(prior)
-        ]
+        free = [name for name, prior in spec.priors.items() if not priors.is_fixed(prior)]
+        return [name for name in free if spec.quantities[name].scale] + super()._optimised()
 
     def _infer(self, sampler: Sampler, progress: Progress) -> tuple[Density, Posterior]:
-        self._rays, mode = self._search(progress)
+        self._progress = progress
+        if self._sized:
+            (mode,) = self._sized.starts
+        else:
+            self._rays, mode = self._search(progress)
         fields = self._fields(progress)
-        return fields.density, infer_fields(fields, mode, sampler, sampler.seed, progress)
+        posterior = infer_fields(fields, mode, sampler, sampler.seed, progress)
+        return fields.density, self._with_least_squares(fields.density, posterior)
+
+    def _size_errors(self, progress: Progress) -> Sized:
+        """Twice, since under independent errors the cells have taken up some of the shared ones."""
+        (rays, x), quiet, covariance = self._plain._search(progress), Progress(quiet=True), None
+        plain = self._plain._along(rays)
+        fields = plain._fields(quiet)
+        classical = least_squares(Quadratic(fields, x))
+        for _ in range(2):
+            progress.stage("Sizing the errors", 1)
+            covariance = plain._covariance_at(fields.density, x, covariance)
+            rays, x = self._given(Sized(covariance, fields.density, classical, [x]))._search(progress, (rays, x))
+            plain = self._plain._along(rays)
+            fields = plain._fields(quiet)
+        assert covariance is not None
+        self._rays = rays
+        return Sized(covariance, fields.density, classical, [x])
+
+    def _linear_earth(self, density: Density, x: Array) -> LinearEarth:
+        return linear_earth(self._fields_of(density), x)
+
+    def _survey(self, values: Mapping[str, Array], times: Array, residual: Array) -> Survey:
+        spec, picks, (starts, cell, dx, dz) = self._spec, self._spec.picks, self._segments
+        vv, vh = (v.ravel()[cell] for v in self._velocities(values))
+        across = (spec.receiver - spec.source)[:, 0] * spec.size
+        # The horizontal slowness, averaged along the ray: what stretching the section would do to its time.
+        rays = np.repeat(np.arange(times.size), np.diff(starts))
+        stretch = np.bincount(rays, (dx / vh) ** 2 / np.hypot(dz / vv, dx / vh), times.size)
+        along = np.divide(stretch, across, out=np.zeros(times.size), where=abs(across) > 1e-9)
+
+        def slowness(side: str, axis: Array) -> Array:
+            return along * (axis @ picks.horizontal_axes[0]) * (1 if side == "receiver" else -1)
+
+        def paths(rows: np.ndarray) -> Array:
+            x, z = np.moveaxis(self._corners(rows), -1, 0)
+            return np.concatenate([x[..., None] * picks.horizontal_axes[0], z[..., None]], axis=-1)
+
+        def region(points: Array) -> np.ndarray:
+            x, z = points[..., :2] @ picks.horizontal_axes[0], points[..., 2]
+            cells = [np.rint((v - spec.coords[axis][0]) / spec.size).astype(int) for v, axis in ((z, "z"), (x, "x"))]
+            return np.ravel_multi_index(cells, spec.shape, mode="clip")
+
+        return Survey(picks, times, residual, paths, region, slowness)
+
+    def _answers(self, density: Density, x: Array) -> Answers:
+        """The mean logarithm of each field over the cells with rays."""
+        spec, free = self._spec, self._free_fields
+        crossed = np.append(0, np.isin(np.arange(np.prod(spec.shape)), self._segments.cell))
+        down, across = np.transpose([self._powers(name) for name in free])
+        powers = {"velocity": down, "v_vertical": down, "v_horizontal": across, "ratio": across - down}
+        names = [name for name in powers if name in spec.quantities]
+        slopes = {(f"mean {name}", name): np.kron(powers[name], crossed / crossed.sum()) for name in names}
+
+        def change(step: Array) -> dict[str, tuple]:
+            logs, here = step.reshape(len(free), -1)[:, 1:], density.values(x)
+            return {name: (("z", "x"), here[name] * (powers[name] @ logs).reshape(spec.shape)) for name in names[-1:]}
+
+        return Answers({key: slope for key, slope in slopes.items() if slope.any()}, change)
 
     def _simulated(self, values: Mapping[str, Array], residual: Array, scale: Array, rng: Any) -> pd.DataFrame:
-        times = self._times(values, self._traced(values))
-        return self._spec.frame.assign(time=times + scale * self._spec.noise.draw(rng, times.shape))
+        rays = self._traced(values)
+        return self._plain._along(rays)._noisy(values, self._times(values, rays), scale, rng)
 
     @cached_property
     def _rays(self) -> Polylines:
         spec = self._spec
         if spec.file.data.arrival == "straight" or spec.is_planned or not self._free_fields:
             return grid.straight(spec.source, spec.receiver)
-        return self._search(Progress(quiet=True))[0]
+        return vars(self)["_rays"] if self._sized else self._search(Progress(quiet=True))[0]  # sizing traces them
 
     @cached_property
     def _segments(self) -> grid.Segments:
@@ -98,18 +167,18 @@ class Grid(Problem):
         return grid.trace(*(v.ravel() for v in self._velocities(values)), *segments)[0]
 
     def _along(self, rays: Polylines) -> Self:
-        problem = self._of(self._spec)
+        problem = self._given(self._sized)
         problem._rays = rays
         return problem
 
-    def _search(self, progress: Progress) -> tuple[Polylines, Array]:
-        """The mode and the rays through it, by turns."""
-        spec, rays = self._spec, grid.straight(self._spec.source, self._spec.receiver)
+    def _search(self, progress: Progress, start: tuple[Polylines, Array] | None = None) -> tuple[Polylines, Array]:
+        """The mode and the rays through it, by turns; from straight rays in a uniform earth, unless from `start`."""
+        spec, rays = self._spec, start[0] if start else grid.straight(self._spec.source, self._spec.receiver)
         fields = self._along(rays)._fields(progress)
         density = fields.density
         with threadpool_limits(1), np.errstate(all="ignore"):
             parts = density.split(density.centre)
-            x = np.concatenate([np.full(part.size, np.mean(part)) for part in parts.values()])  # a uniform earth
+            x = start[1] if start else np.concatenate([np.full(part.size, np.mean(part)) for part in parts.values()])
             x = best_mode(fields, x, progress)
             if spec.file.data.arrival == "straight":
                 return rays, x
@@ -127,12 +196,24 @@ class Grid(Problem):
             return rays, best_mode(fields, x, progress)
 
     def _fields(self, progress: Progress) -> Fields:
-        density, spec, (starts, cell, dx, dz) = self._density(progress), self._spec, self._segments
+        density = self._density(progress)
         if not self._free_fields:
-            raise spec.error("every cell is fixed, so there is nothing to infer", "Free a field", "priors")
-        # How much of the logarithm of each field goes into log Vv and into log Vh
-        powers = {name: np.log2(self._velocities(dict.fromkeys(spec.fields, 1) | {name: 2})) for name in spec.fields}
-        cells = np.prod(spec.shape)
+            raise self._spec.error("every cell is fixed, so there is nothing to infer", "Free a field", "priors")
+        return self._fields_of(density)
+
+    def _powers(self, name: str) -> Array:
+        """How much of the logarithm of a field goes into log Vv and into log Vh."""
+        return np.log2(self._velocities(dict.fromkeys(self._spec.fields, 1) | {name: 2}))
+
+    def _corners(self, rows: np.ndarray) -> Array:
+        """Of some rays (ray, point, xz) in km, each padded with its last."""
+        spec, (corners, first) = self._spec, self._rays
+        index = np.minimum(first[rows, None] + np.arange(np.diff(first).max()), first[rows + 1, None] - 1)
+        return np.array([spec.coords["x"][0], spec.coords["z"][0]]) + spec.size * (corners[index] - 0.5)
+
+    def _fields_of(self, density: Density) -> Fields:
+        spec, (starts, cell, dx, dz) = self._spec, self._segments
+        powers, cells = {name: self._powers(name) for name in self._free_fields}, np.prod(spec.shape)
 
         def jacobian(x: Array) -> sparse.sparray:
             vv, vh = (v.ravel()[cell] for v in self._velocities(density.values(x)))
@@ -151,15 +232,12 @@ class Grid(Problem):
 
     def _groups(self, tree: xr.DataTree) -> dict[str, xr.Dataset]:
         """The rays, their length in each cell, and by how much retracing them in a draw would change the times."""
-        spec, picks, (corners, first) = self._spec, self._spec.picks, self._rays
+        spec, picks = self._spec, self._spec.picks
         _, cell, dx, dz = self._segments
         length = np.bincount(cell, np.hypot(dx, dz), np.prod(spec.shape)).reshape(spec.shape)
-        drawn = np.sort(np.random.default_rng(0).permutation(first.size - 1)[:_RAYS_DRAWN])
-        index = np.minimum(first[drawn, None] + np.arange(np.diff(first).max()), first[drawn + 1, None] - 1)
-        corner = np.array([spec.coords["x"][0], spec.coords["z"][0]]) - spec.size / 2
-        rays: dict[str, tuple] = {
-            axis: (("ray", "point"), corner[i] + spec.size * corners[index, i]) for i, axis in enumerate("xz")
-        }
+        drawn = np.sort(np.random.default_rng(0).permutation(picks.offset.size)[:_RAYS_DRAWN])
+        corners = self._corners(drawn)
+        rays: dict[str, tuple] = {axis: (("ray", "point"), corners[..., i]) for i, axis in enumerate("xz")}
         rays |= {f"{side}_x": ("row", picks.along_section(side)) for side in ("source", "receiver")}
         rays["angle"] = ("row", np.degrees(np.arctan2(picks.offset, picks.drop)))
         posterior, changes = tree["posterior"], []

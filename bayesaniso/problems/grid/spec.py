@@ -1,7 +1,7 @@
 """The grid problem: traveltimes through square cells in a vertical section."""
 
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -11,9 +11,9 @@ from bayesaniso.parameters import priors
 from bayesaniso.parameters.ellipse import two_with_priors, upright_ellipse
 from bayesaniso.parameters.priors import CORRELATED, Distribution
 from bayesaniso.parameters.quantity import Quantity
-from bayesaniso.spec.base import Spec
-from bayesaniso.spec.picks import Picks, check_picks, pick_facts, round_up
-from bayesaniso.spec.sections import Data, ModelFile, Number, Positive, Section
+from bayesaniso.spec.picks import Picks, check_picks, round_up
+from bayesaniso.spec.sections import Data, Number, Positive, Section
+from bayesaniso.spec.traveltimes import TraveltimeFile, TraveltimeSpec
 
 _MAX_CELLS = 20_000
 _MAX_BAND = 5e8  # numbers in the band of the posterior's precision, which is held up to three times
@@ -31,15 +31,14 @@ class Cells(Section):
     extent: Annotated[list[Number], Field(min_length=4, max_length=4)] | None = None
 
 
-class GridFile(ModelFile):
+class GridFile(TraveltimeFile):
     data: GridData = GridData()
     earth: Cells = Cells()
 
 
-class GridSpec(Spec):
+class GridSpec(TraveltimeSpec):
     problem = "grid"
     File = GridFile
-    measured: ClassVar = {"picks": "time"}
 
     def _resolve(self) -> None:
         self.picks = Picks(self.frame, self.frame["receiver_z"].to_numpy(float))
@@ -56,14 +55,12 @@ class GridSpec(Spec):
         self.coords |= {"z": (np.arange(z0, z1) + 0.5) * self.size, "x": (np.arange(x0, x1) + 0.5) * self.size}
         self._declare_fields()
         self.noise.declare(self, "sigma_time" in self.frame, 0.005 * np.median(self.picks.time), "s")
+        self.declare_errors()
 
     @property
     def fields(self) -> list[str]:
         """The fields that carry priors."""
         return [name for name in _FIELDS if name in self.priors]
-
-    def directions(self) -> np.ndarray:
-        return self.picks.directions
 
     def _check_picks_suit(self) -> None:
         faults = {
@@ -165,7 +162,7 @@ class GridSpec(Spec):
         nz, nx = self.shape
         cells = f"{nz} by {nx} {self.file.earth.medium}, {self.cell:g} {self.units['length']} square"
         rays = "straight" if self.file.data.arrival == "straight" else "curved first arrivals"
-        return pick_facts(self, self.picks) | {
+        return super()._facts() | {
             "cells": f"{cells}: x {x0:g} to {x1:g}, z {z0:g} to {z1:g}",
             "rays": rays,
         }

@@ -1,6 +1,7 @@
 """Traveltime tomography in a stack of layers."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -8,26 +9,39 @@ import pymc as pm
 import xarray as xr
 
 from bayesaniso.errors import InputError
+from bayesaniso.inference.dense import linear_earth, map_under
 from bayesaniso.inference.density import Array, Density
+from bayesaniso.inference.linearised import linearise
+from bayesaniso.inference.modes import first_starts, polish, rough_modes, value_slopes
+from bayesaniso.inference.posterior import MOST_MODES, Posterior, infer
 from bayesaniso.inference.progress import Progress
 from bayesaniso.inference.target import Target
 from bayesaniso.io.text import listed
+from bayesaniso.noise.sizing import LinearEarth
+from bayesaniso.noise.structure import Survey
 from bayesaniso.parameters import ti_variables as ti
 from bayesaniso.parameters.variables import parameter
-from bayesaniso.problems.base import Problem
+from bayesaniso.problems.error_budget import Answers
 from bayesaniso.problems.layered.gradients import GRADIENT
 from bayesaniso.problems.layered.groups import groups
 from bayesaniso.problems.layered.interface_variables import interfaces
 from bayesaniso.problems.layered.lateral import lateral_names
 from bayesaniso.problems.layered.spec import LayeredSpec
+from bayesaniso.problems.traveltimes import Sized, TraveltimeProblem
+from bayesaniso.report.reading import element_names
+from bayesaniso.spec.sections import Sampler
 
 _EARTHS_TRIED = 200
+_SIZINGS, _MOVED = (
+    4,
+    20,
+)  # the errors are sized anew while that moves the earth by more logp than this, and one a parameter
 _SUBSAMPLE_ROWS = 120  # for each layer, in the sample of the picks on which the search for modes begins
 _DIFFERENCED_LAYERS = 30  # with more, the kernel gives the Jacobian; that costs a further compilation
 _SAMPLED_SMOOTHNESS = 100  # with more layers than this, the prior's spread and length are set by their evidence
 
 
-class Layered(Problem):
+class Layered(TraveltimeProblem):
     """Layers and their interfaces from VSP, cross-well or surface traveltimes. See `Problem` for the arguments."""
 
     _Spec = LayeredSpec
@@ -35,13 +49,64 @@ class Layered(Problem):
     _whole: LayeredSpec | None = None  # in a subsample, the spec with all the rows, on which the priors depend
 
     def _build(self) -> tuple[Any, Any]:
-        spec, picks = self._spec, self._spec.picks
+        spec = self._spec
         whole = self._whole or spec
         changes = lateral_names(whole) + [GRADIENT] * bool(whole.gradients)
         earth = whole.medium.build(whole) | {name: parameter(whole, name) for name in changes}
         times = spec.tracer.times(earth | interfaces(whole))
-        scale = spec.noise.scale(spec, pm.Data("sigma_time", picks["sigma_time"], dims="row"))
-        return spec.noise.observe("time", times + self._shifts(), scale, picks.time), scale
+        return self._observe(times + self._shifts())
+
+    def _infer(self, sampler: Sampler, progress: Progress) -> tuple[Density, Posterior]:
+        density = self._density(progress)
+        starts = self._sized.starts if self._sized else None
+        posterior = infer(density, sampler, self._periods, sampler.seed, progress, starts)
+        return density, self._with_least_squares(density, posterior)
+
+    def _size_errors(self, progress: Progress) -> Sized:
+        plain = self._plain._density(progress)
+        # The model must not depend on the seed. Independent errors overstate the gaps between modes, so more are kept.
+        starts = first_starts(plain, np.random.default_rng(0), progress)
+        first, *rivals = rough_modes(plain, starts, progress, depth=20 + 0.2 * len(self._spec.frame))
+        best, covariance = polish(plain, first.x), None
+        progress.stage("Sizing the errors", _SIZINGS)
+        x = best.x
+        for _ in range(_SIZINGS):
+            x, gain = map_under(plain, x, covariance := self._covariance_at(plain, x, covariance))
+            progress.advance()
+            if gain < _MOVED + np.count_nonzero(~plain.hyper):
+                break
+        assert covariance is not None
+        return Sized(covariance, plain, linearise(best), [x, *(mode.x for mode in rivals[: 2 * MOST_MODES])])
+
+    def _linear_earth(self, density: Density, x: Array) -> LinearEarth:
+        return linear_earth(density, x)
+
+    def _survey(self, values: Mapping[str, Array], times: Array, residual: Array) -> Survey:
+        spec, traced = self._spec, cache(lambda: self._spec.tracer.rays(values))
+
+        def slowness(side: str, axis: Array) -> Array:
+            step = 1e-5 * np.median(np.hypot(spec.picks.offset, spec.picks.drop)) + 1e-9
+            ahead, behind = (spec.moved(side, h * axis).tracer.solved(values)[1][0] for h in (step, -step))
+            return np.nan_to_num((ahead - behind) / (2 * step))
+
+        def region(points: Array) -> np.ndarray:
+            return np.searchsorted(np.sort(values.get("depth", spec.interfaces)), points[..., 2])
+
+        return Survey(spec.picks, times, residual, lambda rows: spec.tracer.paths(traced(), rows), region, slowness)
+
+    def _answers(self, density: Density, x: Array) -> Answers:
+        spec, slopes = self._spec, value_slopes(density, x, ~density.hyper)
+        earth = {name: quantity.dims for name, quantity in spec.quantities.items() if not quantity.nuisance}
+        moves: dict[tuple[str, str], Array] = {}
+        for name, rows in density.unflatten(slopes.T).items():
+            if name in earth and len(earth[name]) == 1:  # the stiffnesses say no more than Thomsen's parameters
+                labels = element_names(xr.DataArray(rows[0], [(d, spec.coords[d]) for d in earth[name]], name=name))
+                moves |= {(label, name): row for label, row in zip(labels, rows.T, strict=True) if row.any()}
+
+        def change(step: Array) -> dict[str, tuple]:
+            return {key: (earth[key], v) for key, v in density.unflatten(slopes @ step).items() if key in earth}
+
+        return Answers(moves, change)
 
     @property
     def _nonlinear(self) -> list[str]:  # type: ignore[override]
@@ -51,17 +116,17 @@ class Layered(Problem):
     def _subsample(self) -> Target | None:
         spec = self._spec
         enough = _SUBSAMPLE_ROWS * max(4, len(spec.media) + sum(face.x.size for face in spec.faces) // 4)
-        if not spec.tracer.bends or spec.file.noise.statics or len(spec.frame) < 2 * enough:
+        if not spec.tracer.bends or spec.sampled_statics or len(spec.frame) < 2 * enough:
             return None
         subsample = self._of(spec.of_rows(np.sort(np.random.default_rng(0).permutation(len(spec.frame))[:enough])))
-        subsample._whole = spec
+        subsample._whole, subsample._sized = spec, None
         return subsample._target
 
     def _slopes(self, values: Mapping[str, Array]) -> Mapping[str, Array] | None:
         spec = self._spec
         if len(spec.media) <= _DIFFERENCED_LAYERS or (found := spec.tracer.slopes(values)) is None:
             return None
-        for side in dict.fromkeys(spec.file.noise.statics):
+        for side in spec.sampled_statics:
             index, count = spec.picks.stations(side)
             found[f"{side}_static"] = np.eye(count)[index]
         return found | ({"delay": np.ones((len(spec.frame), 1))} if "delay" in values else {})
@@ -69,6 +134,8 @@ class Layered(Problem):
     def _density(self, progress: Progress) -> Density:
         """The density, once some plausible earth is known to give every pick a ray."""
         density, missing = super()._density(progress), []
+        if self._sized:
+            return density
         for x in (density.centre, *(density.centre + density.pool[:_EARTHS_TRIED]) / 2):
             missing.append(np.isnan(density.rows(x)[0]))
             if not missing[-1].any():
@@ -106,7 +173,7 @@ class Layered(Problem):
         spec = self._spec
         many = len(spec.coords["layer"]) > _SAMPLED_SMOOTHNESS
         smoothness = [name for name in spec.priors if name.endswith(("_spread", "_length")) and "static" not in name]
-        return smoothness if many else []
+        return super()._optimised() + (smoothness if many else [])
 
     def _groups(self, tree: xr.DataTree) -> dict[str, xr.Dataset]:
         return groups(self._spec, tree)

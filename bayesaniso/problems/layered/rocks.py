@@ -1,5 +1,7 @@
 """The layers of any medium as TI rocks: their phase velocities and wavefronts, draw by draw."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import xarray as xr
 
@@ -44,8 +46,11 @@ def rocks_of(tree: xr.DataTree, most: int = 1000) -> dict[str, Array]:
     """Thomsen's parameters, `tilt` and `azimuth` as (draw, layer) arrays. An ellipse stands as a P wave's."""
     profiles = {name: variable for name, variable in reported_in(tree).items() if variable.dims[2:] == ("layer",)}
     flat = {str(name): variable.values.reshape(-1, variable.shape[-1]) for name, variable in profiles.items()}
-    draws = {name: values[:: 1 + len(values) // (most + 1)] for name, values in flat.items()}
-    rock = medium_of(tree).rock(draws)
+    return rocks_from(medium_of(tree), flat, most)
+
+
+def rocks_from(medium: Medium, draws: Mapping[str, Array], most: int) -> dict[str, Array]:
+    rock = medium.rock({name: values[:: 1 + len(values) // (most + 1)] for name, values in draws.items()})
     return dict(zip(rock._fields, np.broadcast_arrays(*rock), strict=True))
 
 

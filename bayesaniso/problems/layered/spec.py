@@ -3,7 +3,7 @@
 from collections import Counter
 from copy import copy
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, StrictBool
@@ -18,9 +18,10 @@ from bayesaniso.problems.layered.lateral import declare_lateral, lateral_names
 from bayesaniso.problems.layered.layering import Layering, interfaces_of
 from bayesaniso.problems.layered.media import MEDIA, Medium, richest
 from bayesaniso.problems.layered.tracers import TRACERS, Tracer
-from bayesaniso.spec.base import Spec, row_error
-from bayesaniso.spec.picks import Picks, check_picks, pick_facts
-from bayesaniso.spec.sections import Data, ModelFile, NoiseKeys, Number, one_of
+from bayesaniso.spec.base import row_error
+from bayesaniso.spec.picks import Picks, check_picks
+from bayesaniso.spec.sections import Data, Number, one_of
+from bayesaniso.spec.traveltimes import TraveltimeFile, TraveltimeSpec
 
 MediumName = Annotated[str, one_of(MEDIA)]
 
@@ -36,21 +37,14 @@ class Earth(Layering):
     extent: Annotated[list[Number], Field(min_length=2, max_length=2)] | None = None
 
 
-class PickNoise(NoiseKeys):
-    delay: StrictBool = False
-    statics: list[Literal["source", "receiver"]] = []  # noqa: RUF012
-
-
-class LayeredFile(ModelFile):
+class LayeredFile(TraveltimeFile):
     data: PickData = PickData()
     earth: Earth = Earth()
-    noise: PickNoise = PickNoise()
 
 
-class LayeredSpec(Spec):
+class LayeredSpec(TraveltimeSpec):
     problem = "layered"
     File = LayeredFile
-    measured: ClassVar = {"picks": "time"}
 
     def _resolve(self) -> None:
         self.layering, self.faces = faces_of(self, *interfaces_of(self))
@@ -74,6 +68,7 @@ class LayeredSpec(Spec):
         self.curved = self.tracer.bends or "depth" in self.quantities
         self.noise.declare(self, "sigma_time" in self.frame, 0.005 * np.median(self.picks.time), "s")
         self._declare_shifts()
+        self.declare_errors()
 
     @property
     def tracer(self) -> Tracer:
@@ -108,15 +103,26 @@ class LayeredSpec(Spec):
         """Whether a tilted axis is free to leave the plane of x and z."""
         return self.has_y and self.medium.turns_in_azimuth and not (self.shapes or self.having("upright").all())
 
-    def directions(self) -> np.ndarray:
-        return self.picks.directions
-
     def of_rows(self, rows: np.ndarray) -> "LayeredSpec":
         """This very model, down to its centre, with only some of its picks."""
         part = copy(self)
         part.table = replace(self.table, frame=self.frame.iloc[rows])
         part.picks = Picks(part.frame, self.picks.turn[rows])
         return part
+
+    def moved(self, side: str, shift: np.ndarray) -> "LayeredSpec":
+        """This very model with every `source` or `receiver` moved along x and y (km)."""
+        moved = copy(self)
+        columns = {
+            f"{side}_{axis}": self.picks[f"{side}_{axis}"] + step for axis, step in zip("xy", shift, strict=True)
+        }
+        moved.picks = Picks(self.frame.assign(**columns), self.picks.turn)
+        return moved
+
+    @property
+    def sampled_statics(self) -> list[str]:
+        """The sides that `statics` lists, whose stations each have a parameter."""
+        return list(dict.fromkeys(sides)) if isinstance(sides := self.file.noise.statics, list) else []
 
     def positions(self, side: str) -> np.ndarray:
         """Each pick's `source` or `receiver` (km), with x and y measured from the centre."""
@@ -184,7 +190,7 @@ class LayeredSpec(Spec):
         shift = Quantity("delay common to all picks", "s", nuisance=True)
         if self.file.noise.delay or self.given("delay"):
             self.declare("delay", shift, Distribution("Normal", {"mu": 0.0, "sigma": priors.rounded(0.1 * time)}))
-        for side in dict.fromkeys(self.file.noise.statics):
+        for side in self.sampled_statics:
             self.coords[side] = np.arange(1, self.picks.stations(side)[1] + 1)
             name, static = f"{side}_static", replace(shift, meaning=f"static shift of each {side}", dim=side)
             if self.given(name):
@@ -216,7 +222,7 @@ class LayeredSpec(Spec):
             layers += f", with interfaces at {self.span(self.interfaces, 'km')}"
         reflected = int((self.frame["reflector"] > 0).sum())
         arrivals = f"{len(self.frame) - reflected:,} {self.file.data.arrival}, {reflected:,} reflected"
-        facts = pick_facts(self, self.picks) | {"arrivals": arrivals, "layers": layers}
+        facts = super()._facts() | {"arrivals": arrivals, "layers": layers}
         if "depth" in self.quantities:
             facts["interfaces"] = ", ".join(f.shape + f" of {f.x.size} nodes" * bool(f.x.size) for f in self.faces)
         if order := self.file.earth.lateral_order:

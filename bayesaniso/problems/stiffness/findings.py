@@ -7,13 +7,15 @@ import xarray as xr
 from bayesaniso.elasticity.christoffel import phase_velocities
 from bayesaniso.elasticity.tensors import CIJ_NAMES, direction
 from bayesaniso.io.text import counted, listed
+from bayesaniso.noise.geophone import ANGLES
 from bayesaniso.problems.stiffness.figures import figures
 from bayesaniso.problems.stiffness.reading import Tensor, group_of
 from bayesaniso.report.contract import Report
 from bayesaniso.report.page import Section
 from bayesaniso.report.reading import table_of, unit_of
-from bayesaniso.report.summary import rounded
+from bayesaniso.report.summary import estimate, rounded
 from bayesaniso.report.verdict import ROUGH_FIT, Finding
+from bayesaniso.report.wording import each, named
 
 _REJECTED = 0.01  # a symmetry with less chance than this is ruled out
 _BLIND = 0.15  # data that could hide this distance from a symmetry say little for it
@@ -27,7 +29,14 @@ _AXES = {
 
 
 def findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
-    return [*_influence(tree), *_polarizations(tree, table), *_swaps(tree), *_symmetry(tree), *_classical(tree)]
+    return [
+        *_influence(tree),
+        *_polarizations(tree, table),
+        *_geophone(table),
+        *_swaps(tree),
+        *_symmetry(tree),
+        *_classical(tree),
+    ]
 
 
 def tables(tree: xr.DataTree) -> list[Section]:
@@ -109,6 +118,21 @@ def _polarizations(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
     return [Finding(question, f"Yes. {answer}", "good")]
 
 
+def _geophone(table: pd.DataFrame) -> list[Finding]:
+    question, angles = "Is the geophone turned?", table[table["variable"].isin(list(ANGLES)) & (table["sd"] > 0)]
+    if angles.empty:
+        return []
+    clear, open_ = angles[abs(angles["mean"]) > 3 * angles["sd"]], angles[angles["shrinkage"] < 0.5]
+    answer = (
+        f"Yes: {each([f'{name} = {estimate(row)}' for name, row in clear.iterrows()])}."
+        if len(clear)
+        else "Not clearly."
+    )
+    if len(open_):
+        answer += f" The data hardly tell {named(table, open_)}, so its prior turns the whole tensor."
+    return [Finding(question, f"{answer} The intervals allow for it.", "caution" if len(open_) else "neutral")]
+
+
 def _swaps(tree: xr.DataTree) -> list[Finding]:
     table, question = table_of(tree), "Are S1 and S2 swapped?"
     if "waves" not in tree.children or not table["mode"].isin(["S1", "S2"]).any():
@@ -186,6 +210,7 @@ def _classical(tree: xr.DataTree) -> list[Finding]:
         f"Not for {listed(list(np.array(CIJ_NAMES)[off]), 21)}, where Dewangan and Grechka's estimate is more than two "
         "error bars from the posterior. Noise in its equations' coefficients biases it."
     )
+    answer += " It also takes the geophone to be oriented as stated." * ("geophone_turn" in tree["posterior"])
     return [Finding(question, answer)]
 
 

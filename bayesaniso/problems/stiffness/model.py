@@ -19,11 +19,13 @@ from bayesaniso.inference.density import UNCOMPILED, Density
 from bayesaniso.inference.modes import find_modes
 from bayesaniso.inference.progress import Progress
 from bayesaniso.inference.target import Target
+from bayesaniso.noise import geophone, shared_slowness
 from bayesaniso.noise.student_t import StudentT
 from bayesaniso.ops.stiffness import WaveTerms, phase_velocities
 from bayesaniso.parameters import ti_variables as ti
 from bayesaniso.parameters.variables import parameter
 from bayesaniso.problems.base import Problem
+from bayesaniso.problems.error_budget import sampled_budget
 from bayesaniso.problems.stiffness import analysis
 from bayesaniso.problems.stiffness.data import GUESSED_ANGLE, GUESSED_FRACTION, POLARIZATION, SLOWNESS, row_error
 from bayesaniso.problems.stiffness.prior import stiffness
@@ -64,30 +66,35 @@ class Stiffness(Problem):
 
     def _observe_waves(self, cij: Any, survey: WaveSurvey) -> tuple[Any, Any]:
         """Shots are independent and their waves are not, so the observed variable is (shot, wave, component)."""
-        nu = self._spec.noise.degrees_of_freedom
+        spec, nu = self._spec, self._spec.noise.degrees_of_freedom
         terms, places = WaveTerms(survey, nu), pm.Data("place", _places(survey))
         measured = pm.Data("measured_waves", _by_shot(survey))
         factors = pt.stack(self._noise({name: parameter(self._spec, name) for name in self._noise_names()}))
 
-        def rows(waves: Any) -> Any:
-            return waves.reshape((-1, 6))[places]
+        flaws = {name: parameter(spec, name) for name in spec.flaws if name in spec.priors}
+        errors = self._errors(flaws, pt)
 
-        def logp(value: Any, cij: Any, factors: Any, _: Any) -> Any:
-            return terms(cij.ravel(), factors.ravel(), rows(value))[0]
+        def rows(waves: Any, errors: Any) -> Any:
+            return _corrected(waves.reshape((-1, 6))[places], errors, pt)
 
-        def random(cij: Array, factors: Array, blank: Array, rng: np.random.Generator, size: Any = None) -> Array:
-            earths = zip(cij.reshape(-1, 21), factors.reshape(-1, 3), strict=True)
-            surveys = [_by_shot(survey.simulated(*earth, rng, nu)) for earth in earths]
+        def logp(value: Any, cij: Any, factors: Any, errors: Any, _: Any) -> Any:
+            return terms(cij.ravel(), factors.ravel(), rows(value, errors.reshape((-1, 4))))[0]
+
+        def random(cij: Array, factors: Array, errors: Array, blank: Array, rng: Any, size: Any = None) -> Array:
+            earths = zip(
+                cij.reshape(-1, 21), factors.reshape(-1, 3), errors.reshape(-1, len(survey.shot), 4), strict=True
+            )
+            surveys = [_by_shot(_flawed(survey.simulated(c, f, rng, nu), e)) for c, f, e in earths]
             return np.reshape(surveys, (*size, *blank.shape[-2:]))
 
         shape = measured.get_value().shape
         coords = {"shot": np.arange(shape[0]), "wave": np.arange(shape[1]), "value": SLOWNESS + POLARIZATION}
         pm.modelcontext(None).add_coords(coords)
-        options = {"signature": "(c),(f),(w,v)->(w,v)", "dims": tuple(coords), "shape": shape}
+        options = {"signature": "(c),(f),(r,e),(w,v)->(w,v)", "dims": tuple(coords), "shape": shape}
         pm.CustomDist(
-            "waves", cij, factors, np.zeros(shape[1:]), logp=logp, random=random, observed=measured, **options
+            "waves", cij, factors, errors, np.zeros(shape[1:]), logp=logp, random=random, observed=measured, **options
         )
-        sums = terms(cij, factors, rows(measured))[1]
+        sums = terms(cij, factors, rows(measured, errors))[1]
         widths = sums[:, sums_of.SLOWNESS_SD : sums_of.DIRECTION_SD + 1]
         scale = pt.dot(pt.switch(widths > 0, widths, 1.0), np.repeat(np.eye(3), [1, 3, 3], axis=1))
         return sums[:, sums_of.SLOWNESS_MISFIT : sums_of.SLOWNESS_SD], scale
@@ -113,13 +120,18 @@ class Stiffness(Problem):
         factors = {name.partition("_")[0]: values[name] / stated.get(name, 1.0) for name in self._noise_names()}
         return [factors.get(kind, np.float64(1)) for kind in ("noise", "polarization", "direction")]
 
+    def _errors(self, values: Mapping[str, Any], library: Any = np) -> Any:
+        """Each row's rotation of its polarization and shift of its slowness, as (row, 4)."""
+        parts = geophone.rotations(self._spec, values), shared_slowness.shifts(self._spec, values)[:, None]
+        return library.concatenate(parts, axis=1)
+
     def _simulate_truth(self, seed: int | None) -> pd.DataFrame:
         if self._spec.survey is None:
             return super()._simulate_truth(seed)
         rng = np.random.default_rng(self._spec.file.sampler.seed if seed is None else seed)
         truth = self._of(self._spec.at_truth())
-        names = ["cij", *truth._noise_names()]  # residuals against a planned survey's blanks would mean nothing
-        values = pm.draw([truth.model[name] for name in names], random_seed=0, mode=UNCOMPILED)
+        names = truth._target.reported  # residuals against a planned survey's blanks would mean nothing
+        values = pm.draw([truth.model[name] for name in names], random_seed=rng.spawn(1)[0], mode=UNCOMPILED)
         return truth._simulated(dict(zip(names, values, strict=True)), np.zeros(0), np.zeros(0), rng)
 
     def _simulated(self, values: Mapping[str, Array], residual: Array, scale: Array, rng: Any) -> pd.DataFrame:
@@ -132,6 +144,7 @@ class Stiffness(Problem):
         survey = spec.survey.simulated(
             values["cij"], np.array(self._noise(values)), rng, self._spec.noise.degrees_of_freedom
         )
+        survey = _flawed(survey, self._errors(values))
         columns = dict(zip(SLOWNESS + POLARIZATION, np.hstack([survey.slowness, survey.polarization]).T, strict=True))
         return spec.frame.assign(**{name: column for name, column in columns.items() if name in spec.frame})
 
@@ -146,12 +159,13 @@ class Stiffness(Problem):
         if "log_likelihood" in tree.children:
             (terms,) = tree["log_likelihood"].data_vars.values()
             groups["influence"] = analysis.influence(posterior["cij"], terms, self._best_fit_without)
-        return groups
+        causes = {geophone.LABEL: list(geophone.ANGLES), shared_slowness.LABEL: [shared_slowness.NAME]}
+        return groups | sampled_budget(tree, ["cij"], causes)
 
     def _waves(self, survey: WaveSurvey, mean: Mapping[str, Array]) -> xr.Dataset:
         """How the mean rock explains each row."""
         sums = WaveTerms(survey, self._spec.noise.degrees_of_freedom).sums(
-            mean["cij"], np.array(self._noise(mean)), survey.measured
+            mean["cij"], np.array(self._noise(mean)), _corrected(survey.measured, self._errors(mean), np)
         )
         angle = np.degrees(np.arcsin(np.sqrt(sums[:, sums_of.MISFIT_ANGLE].clip(0, 1))))
         error = np.degrees(np.sqrt(2) * sums[:, sums_of.POLARIZATION_SD])
@@ -173,6 +187,18 @@ class Stiffness(Problem):
                 return density.values(find_modes(density, np.random.default_rng(0), progress)[0].x)["cij"]
         except InputError:
             return np.full(21, np.nan)
+
+
+def _corrected(measured: Any, errors: Any, library: Any) -> Any:
+    """The kernels' rows: each slowness, its polarization turned back, and its shift."""
+    polarization = geophone.turned(measured[:, 3:], -errors[:, :3])
+    return library.concatenate([measured[:, :3], polarization, errors[:, 3:]], axis=1)
+
+
+def _flawed(survey: WaveSurvey, errors: Array) -> WaveSurvey:
+    known = np.nan_to_num(survey.slowness)
+    slowness = survey.slowness + errors[:, 3:] * known / np.linalg.norm(known, axis=1, keepdims=True)
+    return replace(survey, slowness=slowness, polarization=geophone.turned(survey.polarization, errors[:, :3]))
 
 
 def _places(survey: WaveSurvey) -> np.ndarray:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field, StrictBool, field_validator
 
 from bayesaniso.elasticity.classes import constant_names
 from bayesaniso.elasticity.survey import WaveSurvey
@@ -12,12 +12,13 @@ from bayesaniso.elasticity.tensors import CIJ_NAMES, is_stable, rotation_from_eu
 from bayesaniso.elasticity.thomsen import stiffness_from_thomsen
 from bayesaniso.errors import InputError
 from bayesaniso.io.display import STIFFNESS
+from bayesaniso.noise import geophone, shared_slowness
 from bayesaniso.parameters import priors
 from bayesaniso.parameters.quantity import Quantity
 from bayesaniso.parameters.ti import declare_axis
 from bayesaniso.problems.stiffness import data
 from bayesaniso.spec.base import Spec, row_error
-from bayesaniso.spec.sections import ModelFile, Number, Positive, Section
+from bayesaniso.spec.sections import ModelFile, Number, Positive, Section, SlownessNoise
 
 THOMSEN = {
     "vp0": Quantity("P velocity along the axis", "km/s", above=0),
@@ -61,13 +62,19 @@ class Earth(Section):
         return density
 
 
+class WaveNoise(SlownessNoise):
+    geophone: StrictBool | None = None
+
+
 class StiffnessFile(ModelFile):
+    noise: WaveNoise = WaveNoise()
     earth: Earth = Earth()
 
 
 class StiffnessSpec(Spec):
     problem = "stiffness"
     File = StiffnessFile
+    flaws: ClassVar = [*geophone.ANGLES, shared_slowness.NAME]
     measured: ClassVar = {"waves": "p3", "velocities": "velocity", "slownesses": "p3"}
 
     def _resolve(self) -> None:
@@ -77,7 +84,7 @@ class StiffnessSpec(Spec):
             self.normals = data.unit_vectors(self.frame, data.NORMAL)
             self.apparent = self.frame.reindex(columns=["velocity"])["velocity"].to_numpy(float)
         else:
-            self.survey = data.wave_survey(self.frame, relative=not self.given("noise_sigma"))
+            self.survey = data.wave_survey(shared_slowness.own_errors(self), relative=not self.given("noise_sigma"))
             data.check_layout(self, self.survey)
             self.normals, self.apparent = self.survey.normals, self.survey.apparent_velocity
         self._resolve_symmetry()
@@ -231,6 +238,9 @@ class StiffnessSpec(Spec):
         if survey.follows.any():
             angle = replace(_FACTOR, meaning="rms angle between the wave normals of one shot", units="degrees")
             self.declare("direction_spread", angle, priors.log_normal(8.0, 0.6))
+        if self.table.kind == "waves" and self.allows("geophone"):
+            geophone.declare(self)
+        shared_slowness.declare(self)
 
     def _check_data(self) -> None:
         data.check_speeds(self, self.vp, self.vs)
@@ -263,8 +273,8 @@ class StiffnessSpec(Spec):
         return facts | ({"density": f"{self.file.earth.density:g} kg/m3"} if self.file.earth.density else {})
 
     def _truth_defaults(self) -> dict[str, Any]:
-        defaults = {"noise_scale": 1.0, "polarization_scale": 1.0, "direction_spread": 5.0}
-        return {name: value for name, value in defaults.items() if name in self.priors}
+        defaults = {"polarization_scale": 1.0, "direction_spread": 5.0}
+        return super()._truth_defaults() | {name: value for name, value in defaults.items() if name in self.priors}
 
     def at_truth(self) -> Self:
         truth = self.file.truth
@@ -289,7 +299,7 @@ class StiffnessSpec(Spec):
         """Whether a prior still applies once `[truth]` gives the rock."""
         if name in THOMSEN or name in ("tilt", "azimuth"):
             return "vp0" in self.file.truth
-        return name.startswith(("noise_", "polarization_", "direction_"))
+        return name.startswith(("noise_", "polarization_", "direction_", *self.flaws))
 
     def to_document(self) -> dict[str, Any]:
         document = super().to_document()

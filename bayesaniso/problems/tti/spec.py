@@ -6,19 +6,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesaniso.errors import InputError
+from bayesaniso.noise import shared_slowness
 from bayesaniso.parameters import priors
 from bayesaniso.parameters.ti import declare_axis, declare_thomsen, thomsen_truth_defaults
 from bayesaniso.spec.base import Spec, row_error
 from bayesaniso.spec.picks import check_plausible
-from bayesaniso.spec.sections import ModelFile
+from bayesaniso.spec.sections import ModelFile, SlownessNoise
 
 _COMPONENTS = ["p1", "p2", "p3"]
+
+
+class TTIFile(ModelFile):
+    noise: SlownessNoise = SlownessNoise()
 
 
 class TTISpec(Spec):
     problem = "tti"
     curved = True  # vs0 trades off with delta and epsilon along a bent ridge
-    File = ModelFile
+    File = TTIFile
+    flaws: ClassVar = [shared_slowness.NAME]
     measured: ClassVar = {"slownesses": "p3"}
     starts = 24  # about three single starts in ten end in a false optimum
 
@@ -36,12 +42,14 @@ class TTISpec(Spec):
         declare_thomsen(self, vp, self.modes)
         declare_axis(self)
         self.noise.declare(self, self.sigma is not None, 0.01 / np.median(self.velocity), "s/km")
+        shared_slowness.declare(self)
 
     @property
     def sigma(self) -> NDArray[np.float64] | None:
         """The stated error of each component (rows, 3), in s/km."""
         columns = [own if (own := f"sigma_{name}") in self.frame else "sigma_p" for name in _COMPONENTS]
-        return self.frame[columns].to_numpy(float) if all(column in self.frame for column in columns) else None
+        frame = shared_slowness.own_errors(self)
+        return frame[columns].to_numpy(float) if all(column in frame for column in columns) else None
 
     def directions(self) -> NDArray[np.float64]:
         return self.slowness

@@ -37,6 +37,14 @@ def posterior_finding(checks: pd.DataFrame, from_priors: bool) -> Finding:
     return Finding(question, f"Yes. {answer}", "good")
 
 
+def ignored_finding(checks: pd.DataFrame) -> Finding:
+    own = checks.xs("posterior", level="method")
+    answer = f"The data had the errors of the field, and were fitted as if they were independent. {_on_average(own)}"
+    short = listed(list(own.index[own["coverage"] < own["low"]].unique("parameter")), 8)
+    answer += f" Independent errors claim too much for {short}." * bool(short)
+    return Finding("Do the intervals cover?", answer, "caution" if short else "neutral")
+
+
 def convergence_finding(
     count: int, unconverged: Mapping[int, str], failures: Mapping[int, str], settled: bool
 ) -> Finding:

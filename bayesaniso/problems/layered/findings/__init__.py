@@ -6,12 +6,13 @@ import pandas as pd
 import xarray as xr
 
 from bayesaniso.problems.layered.figures import figures
-from bayesaniso.problems.layered.findings.anisotropy import ellipse_finding, rock_findings
+from bayesaniso.problems.layered.findings.anisotropy import claims_anisotropy, ellipse_finding, rock_findings
 from bayesaniso.problems.layered.findings.gradients import gradient_findings
 from bayesaniso.problems.layered.findings.interfaces import interface_findings
 from bayesaniso.problems.layered.findings.lateral import lateral_findings
 from bayesaniso.problems.layered.rocks import in_depth, layer_depths, medium_of
 from bayesaniso.report.contract import Report
+from bayesaniso.report.errors import overturning
 from bayesaniso.report.patterns import patterns
 from bayesaniso.report.picks import pick_arrangement
 from bayesaniso.report.reading import axis_label, shown
@@ -19,9 +20,10 @@ from bayesaniso.report.verdict import Finding
 
 
 def findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
-    advice = "Try thinner layers, a lateral_order, or a delay or statics under [noise]."
+    advice = "Try thinner layers, a richer medium, or a lateral_order."
     random = patterns(tree, pick_arrangement(tree), advice)
     rock = [ellipse_finding(tree, table)] if medium_of(tree).judged_by_ratio else rock_findings(tree, table)
+    rock[1:1] = overturning(tree, rock[0], claims_anisotropy(tree))
     rock += gradient_findings(tree, table)
     return [*rock, *interface_findings(tree, table), *lateral_findings(tree, table), random]
 

@@ -1,5 +1,7 @@
 """What the verdict says of the layers' anisotropy."""
 
+from collections.abc import Callable, Mapping
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -10,15 +12,17 @@ from bayesaniso.problems.layered.rocks import (
     ALIKE,
     crossed_layers,
     has_cusps,
+    medium_of,
     modes_of,
     normals_between,
     phase_velocity,
+    rocks_from,
     rocks_of,
     wavefront,
 )
 from bayesaniso.report.axes import cone, mean_axis
 from bayesaniso.report.reading import Array, draws_of
-from bayesaniso.report.significance import SURE, WEAK, chance_of_no_contrast, chance_of_zero
+from bayesaniso.report.significance import CLAIMED, POSSIBLE, SURE, WEAK, chance_of_no_contrast, chance_of_zero
 from bayesaniso.report.summary import estimate
 from bayesaniso.report.verdict import Finding
 from bayesaniso.report.wording import MOST_LISTED, each, layers_named, runs
@@ -33,7 +37,7 @@ def ellipse_finding(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
     if not free.any():
         return Finding(question, "This model does not ask. Fit elliptical layers with a free ratio to find out.")
     chance = chance_of_zero(np.log(draws_of(tree, "ratio")[:, free]))
-    if chance > 0.05:
+    if chance > POSSIBLE:
         if not (rows["shrinkage"] > 0.5).any():
             return Finding(question, "These rays cannot tell: their angles span too little.", "caution")
         if (gap := abs(rows["mean"] - 1) / rows["sd"]).max() > 2.6:
@@ -52,7 +56,7 @@ def ellipse_finding(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
         if found.any()
     )
     answer = "Perhaps: the evidence is weak."
-    if chance < 0.001:
+    if chance < CLAIMED:
         answer = "Yes: isotropic layers lie far outside the posterior."
     answer += f" With 95 % probability each, Vh/Vv is {where}." if where else ""
     return Finding(question, f"{answer} Finer layering or lateral change can pass for anisotropy.")
@@ -61,8 +65,8 @@ def ellipse_finding(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
 def rock_findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
     """Whether the layers are anisotropic, about which axes, why they might be, and whether SV has cusps."""
     rocks = rocks_of(tree)
-    varies = np.any([np.ptp(rocks[name], axis=0) > 1e-9 for name in ("epsilon", "delta", "gamma")], axis=0)
-    tests = {k: _departure(tree, rocks, k) for k in crossed_layers(tree) if varies[k]}
+    chances = _chances(rocks, modes_of(tree), _normals_seen(tree))
+    tests = {k: (chance, _spread(tree, rocks, k)) for k, chance in chances.items()}
     anisotropic = [k for k, (chance, _) in tests.items() if chance < SURE]
     found = [_rock_anisotropy(tests), *_axes(tree, table, rocks)]
     if "cij" in tree["posterior"] and anisotropic:
@@ -78,21 +82,44 @@ def rock_findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
     return found
 
 
-def _departure(tree: xr.DataTree, rocks: dict[str, Array], layer: int) -> tuple[float, Array]:
-    """The tail area at isotropy, and the draws of how much the velocity changes with direction.
+def claims_anisotropy(tree: xr.DataTree) -> Callable[[Mapping[str, Array]], bool]:
+    """Whether the answer would be Yes with other draws (sample, layer)."""
+    medium, views = medium_of(tree), (modes_of(tree), _normals_seen(tree))
+
+    def claims(draws: Mapping[str, Array]) -> bool:
+        if medium.judged_by_ratio:
+            return chance_of_zero(np.log(abs(draws["ratio"][:, np.ptp(draws["ratio"], axis=0) > 1e-9]))) < CLAIMED
+        return min(_chances(rocks_from(medium, draws, 250), *views).values(), default=1) < SURE
+
+    return claims
+
+
+def _normals_seen(tree: xr.DataTree) -> dict[int, Array]:
+    least, greatest = (tree["layers"][f"{end}_angle"].values for end in ("least", "greatest"))
+    return {k: normals_between(tree, least[k], greatest[k]) for k in crossed_layers(tree)}
+
+
+def _chances(rocks: dict[str, Array], modes: list[str], seen: dict[int, Array]) -> dict[int, float]:
+    """The tail area at isotropy of each layer that rays cross and whose anisotropy is free.
 
     It is judged by velocities, since rival axes give epsilon and delta opposite signs; and by eta, which reflections
     resolve when nothing else is.
     """
-    seen = normals_between(tree, *(float(tree["layers"][f"{end}_angle"][layer]) for end in ("least", "greatest")))
-    eta = (rocks["epsilon"] - rocks["delta"])[:, [layer]] / (1 + 2 * rocks["delta"][:, [layer]])
-    chances, sizes = [chance_of_zero(eta) if eta.std() > 1e-12 else 1.0], []
-    for mode in modes_of(tree):
-        speeds = np.log(phase_velocity(rocks, layer, seen, mode))
-        contrast = speeds - speeds.mean(1, keepdims=True)
-        chances.append(chance_of_no_contrast(contrast) if abs(contrast).max() > 1e-9 else 1.0)
-        sizes.append(np.ptp(np.log(wavefront(rocks, layer, mode, 49)[0]), axis=1))
-    return min(chances), np.max(sizes, axis=0)
+    varies, found = np.any([np.ptp(rocks[name], axis=0) > 1e-9 for name in ("epsilon", "delta", "gamma")], axis=0), {}
+    for layer in filter(varies.__getitem__, seen):
+        eta = (rocks["epsilon"] - rocks["delta"])[:, [layer]] / (1 + 2 * rocks["delta"][:, [layer]])
+        chances = [chance_of_zero(eta) if eta.std() > 1e-12 else 1.0]
+        for mode in modes:
+            speeds = np.log(phase_velocity(rocks, layer, seen[layer], mode))
+            contrast = speeds - speeds.mean(1, keepdims=True)
+            chances.append(chance_of_no_contrast(contrast) if abs(contrast).max() > 1e-9 else 1.0)
+        found[layer] = min(chances)
+    return found
+
+
+def _spread(tree: xr.DataTree, rocks: dict[str, Array], layer: int) -> Array:
+    """The draws of how much a layer's velocity changes with direction."""
+    return np.max([np.ptp(np.log(wavefront(rocks, layer, mode, 49)[0]), axis=1) for mode in modes_of(tree)], axis=0)
 
 
 def _rock_anisotropy(tests: dict[int, tuple[float, Array]]) -> Finding:

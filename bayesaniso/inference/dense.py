@@ -1,0 +1,52 @@
+"""The search for a mode under a given covariance of the rows, for a model whose Jacobian is dense."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_solve, cholesky, solve_triangular
+
+from bayesaniso.inference.curvature import design_at, prior_precision
+from bayesaniso.inference.density import Array, Density
+from bayesaniso.inference.modes import Local, find_map
+from bayesaniso.noise.covariance import Covariance
+from bayesaniso.noise.sizing import LinearEarth
+
+
+@dataclass(frozen=True)
+class _Factor:
+    precision: Array
+    root: Array
+
+    def solve(self, gradient: Array) -> Array:
+        return cho_solve((self.root, True), gradient, check_finite=False)
+
+    def colour(self, z: Array) -> Array:
+        return solve_triangular(self.root, z, lower=True, trans="T", check_finite=False)
+
+
+def linear_earth(density: Density, x: Array) -> LinearEarth:
+    """A density with independent errors, linearised per prior width in all but its hyperparameters."""
+    jacobian, prior = -design_at(density, x, central=False), prior_precision(density, x)
+
+    def factor(covariance: Covariance) -> _Factor:
+        design = covariance.whiten(jacobian)
+        precision = (fisher := design.T @ design) + prior + np.diag(1e-13 * np.diag(fisher))
+        return _Factor(precision, cholesky(precision, lower=True, check_finite=False))
+
+    return LinearEarth(density.rows(x)[0], jacobian, (density.prior(x)[1] * density.spread)[~density.hyper], factor)
+
+
+def map_under(density: Density, x: Array, covariance: Covariance) -> tuple[Array, float]:
+    """The mode near x if the errors had this covariance, and how much logp it gains."""
+
+    def objective(y: Array) -> float:
+        prior = float(density.prior(y)[0])
+        return prior - np.sum(covariance.whiten(density.rows(y)[0]) ** 2) / 2 if prior > -np.inf else prior
+
+    def local(y: Array) -> Local:
+        earth = linear_earth(density, y)
+        factor: _Factor = earth.factor(covariance)  # type: ignore[assignment]
+        return objective, earth.jacobian.T @ covariance.solve(earth.residual) + earth.pull, factor.precision
+
+    best = find_map(density, x, local, tolerance=0.1)
+    return best, objective(best) - objective(x)

@@ -1,0 +1,109 @@
+"""The covariance of picks whose errors have known sizes. No matrix is picks by picks; `ops.decorrelation` says how."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import block_diag, eigh
+
+from bayesaniso.noise.base import Array
+from bayesaniso.noise.structure import Gathers, Sizes, Structure
+from bayesaniso.ops import decorrelation as kernels
+
+_FAINT = 0.03  # a direction in which the shared errors add less than this share of variance is taken to have none
+PICKING, DRIFT, WILD = "picking", "drifting picks", "wild picks"
+
+
+class Covariance:
+    """C, for white errors of the scale `white` (s), a further variance `wild` (s²), and the terms of a structure.
+
+    Its methods take residuals shaped (row,) or (row, column).
+    """
+
+    def __init__(self, structure: Structure, sizes: Sizes, white: Array, wild: Array) -> None:
+        self.structure, self.sizes, self.white, self.wild = structure, sizes, white, wild
+        self.own, self._order = white**2 + wild, structure.gathers.order
+        self.drift = float(sizes[structure.drift][0]) ** 2 if structure.drift else 0.0
+        self.steps, self.own_precision = kernels.kalman(self.own, self.drift, self._order, structure.gathers.memory)
+        bases = self.filtered(np.hstack([np.empty((white.size, 0)), *(term.basis for term in structure.shared)]))
+        root = block_diag(np.empty((0, 0)), *(term.root(sizes) for term in structure.shared))
+        self._gram = bases.T @ bases
+        values, vectors = eigh(root.T @ self._gram @ root, driver="evd") if root.size else (np.empty(0), root)
+        self.gains = values[values > _FAINT]
+        self._mixing = root @ vectors[:, values > _FAINT] / np.sqrt(self.gains)
+        self.vectors, self.shrinks = bases @ self._mixing, 1 - (1 + self.gains) ** -0.5
+
+    @property
+    def log_determinant(self) -> float:
+        return float(np.log1p(self.gains).sum() - 2 * np.log(self.steps[kernels.WEIGHT]).sum())
+
+    def filtered(self, values: Array, *, back: bool = False) -> Array:
+        """The Kalman filter, or its transpose."""
+        kernel = kernels.filtered_back if back else kernels.filtered
+        columns = np.ascontiguousarray(values[:, None] if values.ndim == 1 else values)
+        return kernel(columns, self._order, self.steps).reshape(values.shape)
+
+    def whiten(self, values: Array) -> Array:
+        """W times the values, where W'W is the inverse of C."""
+        return self._shrunk(self.filtered(values), self.shrinks)
+
+    def solve(self, values: Array) -> Array:
+        return self.filtered(self._shrunk(self.filtered(values), self.gains / (1 + self.gains)), back=True)
+
+    @cached_property
+    def relief(self) -> Array:
+        """F, such that the inverse of C is that of its white and drifting part, less F F'."""
+        return self.filtered(self.vectors, back=True) * np.sqrt(self.gains / (1 + self.gains))
+
+    @cached_property
+    def precision(self) -> Array:
+        """The diagonal of the inverse of C."""
+        return self.own_precision - np.einsum("ij,ij->i", self.relief, self.relief)
+
+    def term_precisions(self) -> list[Array]:
+        """For each shared term, its basis' transpose times the inverse of C times its basis."""
+        seen, found, start = self._gram @ self._mixing * np.sqrt(self.gains / (1 + self.gains)), [], 0
+        for term in self.structure.shared:
+            own = slice(start, start := start + term.basis.shape[1])
+            found.append(self._gram[own, own] - seen[own] @ seen[own].T)
+        return found
+
+    def variances(self, gain: Array) -> dict[str, Array]:
+        """By source of error, the variance that it gives each column of `gain` (row, column) times the picks."""
+        found = {PICKING: self.white**2 @ gain**2}
+        if self.structure.wild_share:
+            found[WILD] = self.wild @ gain**2
+        if self.structure.drift:
+            found[DRIFT] = self.drift * np.sum(gain * self.structure.gathers.correlate(gain), axis=0)
+        for term in self.structure.shared:
+            variance = np.sum((term.root(self.sizes).T @ (term.basis.T @ gain)) ** 2, axis=0)
+            found[term.label] = found.get(term.label, 0) + variance
+        return found
+
+    def colour(self, white: Array) -> Array:
+        """The inverse of `whiten`."""
+        innovations = self._shrunk(white, 1 - np.sqrt(1 + self.gains)).reshape(len(white), -1)
+        memory, gain, weight = self.steps
+        innovations, gain = innovations / weight[rank := np.argsort(self._order), None], gain[rank, None]
+        states = kernels.carried(np.ascontiguousarray(gain * innovations), self._order, memory)
+        return ((1 - gain) * innovations + states).reshape(white.shape)
+
+    def of_rows(self, rows: NDArray[np.bool_]) -> "Covariance":
+        """That of the marked rows alone."""
+        gathers, kept = self.structure.gathers, rows[self._order]
+        decay = np.cumsum(np.log(np.maximum(gathers.memory, 1e-300)))[kept]
+        gathers = Gathers((np.cumsum(rows) - 1)[self._order[kept]], np.exp(np.diff(decay, prepend=np.inf)))
+        shared = [replace(term, basis=term.basis[rows]) for term in self.structure.shared]
+        structure = replace(self.structure, gathers=gathers, shared=shared)
+        return Covariance(structure, self.sizes, self.white[rows], self.wild[rows])
+
+    def op_inputs(self) -> list[Any]:
+        """What `ops.decorrelation.Whiten` takes after the residuals."""
+        padding = (0, -self.shrinks.size % 4)
+        vectors = np.pad(np.ascontiguousarray(self.vectors.T, np.float32), (padding, (0, 0)))
+        return [self._order, self.steps, vectors, np.pad(self.shrinks, padding)]
+
+    def _shrunk(self, values: Array, shrinks: Array) -> Array:
+        return values - self.vectors @ ((self.vectors.T @ values).T * shrinks).T

@@ -1,0 +1,68 @@
+"""The prior of an error's size, tabulated along the size's logarithm."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Self
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayesaniso.compilation import compile_function
+from bayesaniso.errors import InputError
+from bayesaniso.noise.base import Array
+from bayesaniso.parameters.priors import Distribution
+
+_REACH, _POINTS = 12.0, 4801  # in the logarithm, to either side of a typical size
+
+
+@dataclass(frozen=True)
+class SizePrior:
+    """The log-density `logp` of a size's logarithm at `logs`; none for a size that is fixed at its `start`."""
+
+    start: float
+    logs: Array
+    logp: Array
+
+    @classmethod
+    def of(cls, prior: float | Distribution, unit: float, guess: float) -> Self:
+        """From a prior in the user's `unit`. A search would start near the `guess`, which is in s or a fraction."""
+        if not isinstance(prior, Distribution):
+            return cls(unit * prior, np.empty(0), np.empty(0))
+        logs = np.round(np.log(guess / unit)) + np.linspace(-_REACH, _REACH, _POINTS)
+        arguments: Any = tuple(prior.arguments.items())
+        logp = _tabulated(prior.name, arguments, prior.shift, logs[0]) + logs
+        if (possible := np.isfinite(logp)).sum() < 3:
+            raise InputError(f"{prior} gives no mass to a plausible size", "Check its unit, or give a plain number")
+        logs, logp = logs[possible] + np.log(unit), logp[possible]
+        likely = logs[logp > logp.max() - 3]
+        return cls(float(np.exp(np.clip(np.log(guess), likely[0], likely[-1]))), logs, logp)
+
+    @property
+    def is_fixed(self) -> bool:
+        return not self.logs.size
+
+    def within(self, size: float) -> float:
+        """The nearest size that the prior allows."""
+        return self.start if self.is_fixed else float(np.clip(size, *np.exp(self.logs[[0, -1]])))
+
+    def derivatives(self, size: float) -> tuple[float, float]:
+        """The slope of `logp` at a size, and minus its curvature."""
+        if self.is_fixed:
+            return 0.0, 0.0
+        i = int(np.clip(np.searchsorted(self.logs, np.log(size)), 1, self.logs.size - 2))
+        (below, here, above), step = self.logp[i - 1 : i + 2], self.logs[1] - self.logs[0]
+        return (above - below) / (2 * step), (2 * here - below - above) / step**2
+
+    def draw(self, rng: np.random.Generator) -> float:
+        if self.is_fixed:
+            return self.start
+        weights = np.exp(self.logp - self.logp.max())
+        return float(np.exp(rng.choice(self.logs, p=weights / weights.sum())))
+
+
+@lru_cache(maxsize=64)
+def _tabulated(name: str, arguments: tuple, shift: float, lowest: float) -> Array:
+    sizes, value = np.exp(lowest + np.linspace(0, 2 * _REACH, _POINTS)) - shift, pt.vector()
+    logp = pm.logp(getattr(pm, name).dist(**{key: np.float64(number) for key, number in arguments}), value)
+    return compile_function([value], [sizes.shape], [logp], sizes)(sizes)[0]

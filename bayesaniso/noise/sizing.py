@@ -1,0 +1,154 @@
+"""The sizes of a survey's errors, by their marginal likelihood in a linearised earth; and its wild picks.
+
+This is restricted maximum likelihood with a prior, solved by average-information scoring. The mode is taken in the
+logarithm of each size, which keeps a term that the data cannot rule out near the largest size that they would miss.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesaniso.noise.base import Array
+from bayesaniso.noise.covariance import Covariance
+from bayesaniso.noise.size_priors import SizePrior
+from bayesaniso.noise.structure import Sizes, Structure
+
+WHITE = "white"  # among the sizes, the factor on the stated errors
+_STEPS, _LONGEST_STEP, _SETTLED = 40, 1.0, 0.1  # settled once a step would gain less log-likelihood than this
+_WILD_STEPS = 25  # after which the wild picks stay as they are, since one at the threshold may flicker
+_EXACT, _PROBES = 600, 60  # with more unknowns than the first, their effect is averaged over so many draws
+
+
+class Factor(Protocol):
+    """Of the posterior precision of the earth."""
+
+    def solve(self, gradient: Array) -> Array: ...
+
+    def colour(self, z: Array) -> Array: ...
+
+
+@dataclass(frozen=True)
+class LinearEarth:
+    """The `residual` at one earth, the times' `jacobian` and the log-prior's gradient there (its `pull`)."""
+
+    residual: Array
+    jacobian: Any
+    pull: Array
+    factor: Callable[[Covariance], Factor]
+
+    def step(self, covariance: Covariance, factor: Factor) -> Array:
+        """To the best earth under this covariance."""
+        return factor.solve(self.jacobian.T @ covariance.solve(self.residual) + self.pull)
+
+
+def sized(
+    earth: LinearEarth, structure: Structure, stated: Array, priors: Mapping[str, list[SizePrior]], start: Any = None
+) -> Covariance:
+    """The most probable covariance, searched from the covariance `start` if there is one.
+
+    `priors` has one for each part of each size, `WHITE` included, which multiplies the `stated` errors.
+    """
+    flat = [prior for parts in priors.values() for prior in parts]
+    free, bounds = np.array([not prior.is_fixed for prior in flat]), np.cumsum([len(p) for p in priors.values()])[:-1]
+    values = np.concatenate([start.sizes[name] for name in priors]) if start else np.array([p.start for p in flat])
+    wild = start.wild if start else _first_wild(earth.residual, stated, structure.wild_share)
+    for done in range(_STEPS):
+        sizes = dict(zip(priors, np.split(values, bounds), strict=True))
+        fit = _Fit(earth, covariance := Covariance(structure, sizes, sizes[WHITE] * stated, wild))
+        step, gain = _newton_step(*fit.score(sizes), values, flat, free)
+        earlier, wild = wild, fit.wild() if done < _WILD_STEPS else wild
+        if gain < _SETTLED and np.array_equal(wild > 0, earlier > 0):
+            break
+        values = np.array([prior.within(value) for prior, value in zip(flat, values * np.exp(step), strict=True)])
+    return covariance
+
+
+def _newton_step(
+    gradient: Array, information: Array, values: Array, priors: list[SizePrior], free: Array
+) -> tuple[Array, float]:
+    """In the logarithms of the sizes, and what it should gain."""
+    slope, curvature = np.transpose([prior.derivatives(value) for prior, value in zip(priors, values, strict=True)])
+    # The information lacks the curvature that a size has on its way to zero.
+    hessian = information + np.diag(np.maximum(np.maximum(-2 * gradient, 0) + curvature, 0.7))
+    gradient = gradient + slope
+    moves = free & np.array(
+        [p.within(v * 1.01 ** np.sign(g)) != v for p, v, g in zip(priors, values, gradient, strict=True)]
+    )
+    step = np.zeros(values.size)
+    step[moves] = np.linalg.solve(hessian[np.ix_(moves, moves)], gradient[moves])
+    growth = np.log1p(2 * abs(step)) / 2  # upwards, the likelihood is more nearly quadratic in the variance
+    return np.clip(np.where(step > 0, growth, step), -_LONGEST_STEP, 2 * _LONGEST_STEP), float(gradient @ step / 2)
+
+
+class _Fit:
+    """The linear fit under one covariance C. P is the inverse of C, less what the earth explains."""
+
+    def __init__(self, earth: LinearEarth, covariance: Covariance) -> None:
+        self.earth, self.covariance, self.factor = earth, covariance, earth.factor(covariance)
+        self.residual = earth.residual - earth.jacobian @ earth.step(covariance, self.factor)
+        self.pulls = covariance.solve(self.residual)
+        count = earth.pull.size
+        z = np.eye(count) if count <= _EXACT else np.random.default_rng(0).normal(0, _PROBES**-0.5, (count, _PROBES))
+        self.explained = covariance.solve(earth.jacobian @ self.factor.colour(z))
+        diagonal = covariance.precision - np.einsum("ij,ij->i", self.explained, self.explained)
+        self.diagonal = np.maximum(diagonal, 1e-6 * covariance.precision)
+
+    def score(self, sizes: Sizes) -> tuple[Array, Array]:
+        """The log marginal likelihood's gradient by the logarithm of each size, and the average information."""
+        parts = self._parts()
+        pushes, traces = (np.array(x) for x in zip(*(part for name in sizes for part in parts[name]), strict=True))
+        solved, jacobian = self.covariance.solve(pushes.T), self.earth.jacobian
+        seen = jacobian.T @ solved
+        information = 2 * (pushes @ solved - seen.T @ self.factor.solve(seen))
+        values, vectors = np.linalg.eigh(information)  # an approximate factor may leave it indefinite
+        return pushes @ self.pulls - traces, (vectors * np.maximum(values, 0)) @ vectors.T
+
+    def wild(self) -> Array:
+        """The further variance of each pick that the others do not predict: that of twice its miss.
+
+        Neighbours in a run predict each other through the drift, so the miss is also taken without that.
+        """
+        covariance = self.covariance
+        if not (share := covariance.structure.wild_share):
+            return covariance.wild
+        miss = self.pulls / self.diagonal
+        usual = np.sqrt(np.maximum(1 / self.diagonal - covariance.wild, covariance.white**2))
+        drift = covariance.drift * covariance.structure.gathers.correlate(self.pulls[:, None])[:, 0]
+        alone = covariance.own * self.pulls + drift
+        far = _far(miss / usual, share) | _far(alone / np.sqrt(covariance.white**2 + covariance.drift), share)
+        miss = np.maximum(abs(miss), abs(alone))
+        return np.where(far & (miss > 2 * covariance.white), (2 * miss) ** 2, 0.0)
+
+    def _parts(self) -> dict[str, list[tuple[Array, float]]]:
+        """For each part of each size, with its covariance K: K times the pulls, and the trace of P K."""
+        covariance, structure, pulls = self.covariance, self.covariance.structure, self.pulls
+        parts = {WHITE: [(covariance.white**2 * pulls, covariance.white**2 @ self.diagonal)]}
+        if structure.drift:
+            taken = np.hstack([covariance.relief, self.explained, pulls[:, None]])
+            correlated = covariance.drift * structure.gathers.correlate(taken)
+            trace = np.sum(1 - covariance.own * covariance.own_precision) - np.vdot(taken, correlated)
+            parts[structure.drift] = [(correlated[:, -1], trace + pulls @ correlated[:, -1])]
+        for term, precision in zip(structure.shared, covariance.term_precisions(), strict=True):
+            if term.size:
+                seen, pulled = term.basis.T @ self.explained, term.basis.T @ pulls
+                precision = precision - seen @ seen.T
+                parts[term.size] = [
+                    (term.basis @ (size**2 * correlation @ pulled), size**2 * np.vdot(precision, correlation))
+                    for size, correlation in zip(covariance.sizes[term.size], term.correlations, strict=True)
+                ]
+        return parts
+
+
+def _first_wild(residual: Array, stated: Array, share: float) -> Array:
+    """Picks far from a plain fit. Left in, they would first pass for drift and statics."""
+    miss = residual - np.median(residual)
+    return np.where(_far(miss / stated, share), (2 * miss) ** 2, 0.0) if share else np.zeros(residual.size)
+
+
+def _far(scaled: Array, share: float) -> NDArray[np.bool_]:
+    """Where a wild error, ten times as wide and with this prior probability, is likelier than an ordinary one."""
+    width = 1.4826 * np.median(abs(scaled)) * (1 + 10 / scaled.size)  # a few picks give a rough median
+    return abs(scaled) > width * np.sqrt(2 * np.log(10 * (1 - share) / share))

@@ -1,0 +1,108 @@
+"""Which errors the picks of a survey share, apart from how large those errors are."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesaniso.noise.base import Array
+
+if TYPE_CHECKING:
+    from bayesaniso.spec.picks import Picks
+
+Sizes = Mapping[str, Array]  # by parameter, the standard deviation of each of its parts, in s or as a fraction
+
+_RUN, _SKIP = 4, (8, 16)  # a simulated run of wild picks: its mean length, and how late it is in pick errors
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Picks in a fitted or a true earth, as the terms of an error model need them.
+
+    Attributes:
+        times: Through that earth, in s.
+        residual: The picks less those times; zero in a simulation.
+        paths: Gives the corners (ray, point, xyz) of some rows' rays in km, padded with NaN.
+        region: Gives the number of the layer or cell that holds each point (..., xyz).
+        slowness: Gives the change of each time (s/km) as its `source` or `receiver` moves along a horizontal vector.
+    """
+
+    picks: "Picks"
+    times: Array
+    residual: Array
+    paths: Callable[[NDArray[np.int64]], Array]
+    region: Callable[[Array], NDArray[np.int64]]
+    slowness: Callable[[str, Array], Array]
+
+
+@dataclass(frozen=True)
+class Shared:
+    """Errors `basis @ u`, where u has the covariance of the `correlations`, each times its size squared.
+
+    `size` names the parameter that holds those; without one they are 1. `places` (k, xyz) lets the report draw u.
+    """
+
+    label: str
+    size: str | None
+    basis: Array
+    correlations: list[Array]
+    places: Array | None = None
+
+    def covariance(self, sizes: Sizes) -> Array:
+        parts = zip(sizes[self.size] if self.size else [1.0], self.correlations, strict=True)
+        return np.sum([size**2 * correlation for size, correlation in parts], axis=0)
+
+    def root(self, sizes: Sizes) -> Array:
+        covariance = self.covariance(sizes)
+        return np.linalg.cholesky(covariance + (1e-9 * covariance.max() + 1e-200) * np.eye(len(covariance)))
+
+
+@dataclass(frozen=True)
+class Gathers:
+    """The rows in `order`, gather by gather, with the correlation of each one's drift with that of the one before."""
+
+    order: NDArray[np.int64]
+    memory: Array
+
+    def correlate(self, values: Array) -> Array:
+        """The drift's correlation matrix times values (row, column)."""
+        from bayesaniso.ops.decorrelation import carried
+
+        values, backwards = np.ascontiguousarray(values), (self.order[::-1].copy(), np.roll(self.memory[::-1], 1))
+        return carried(values, self.order, self.memory) + carried(values, *backwards) - values
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        from bayesaniso.ops.decorrelation import carried
+
+        fresh = np.empty((self.order.size, 1))
+        fresh[self.order, 0] = np.sqrt(1 - self.memory**2) * rng.standard_normal(self.order.size)
+        return carried(fresh, self.order, self.memory)[:, 0]
+
+
+@dataclass
+class Structure:
+    """What the terms have added. `drift` names the size of the drift along `gathers`, if there is any."""
+
+    gathers: Gathers
+    shared: list[Shared] = field(default_factory=list)
+    drift: str | None = None
+    wild_share: float = 0.0
+
+    def draw(self, sizes: Sizes, white: Array, rng: np.random.Generator) -> Array:
+        """Errors (s) of these sizes, to add to white ones of the scale `white`."""
+        errors = np.zeros(self.gathers.order.size)
+        for term in self.shared:
+            errors += term.basis @ (term.root(sizes) @ rng.standard_normal(term.basis.shape[1]))
+        if self.drift:
+            errors += sizes[self.drift] * self.gathers.draw(rng)
+        return errors + white * self._skips(rng)
+
+    def _skips(self, rng: np.random.Generator) -> Array:
+        order, late = self.gathers.order, np.zeros(self.gathers.order.size)
+        gather = np.cumsum(self.gathers.memory == 0)
+        for start in np.flatnonzero(rng.random(order.size) < self.wild_share / _RUN):
+            run = slice(start, start + rng.geometric(1 / _RUN))
+            late[order[run][gather[run] == gather[start]]] = rng.uniform(*_SKIP)
+        return late

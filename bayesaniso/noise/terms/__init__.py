@@ -1,0 +1,12 @@
+"""The flaws of field picks, one a module, under the contract of `base.Term`."""
+
+from bayesaniso.noise.terms.base import Term
+from bayesaniso.noise.terms.delay import Delay
+from bayesaniso.noise.terms.drift import Drift
+from bayesaniso.noise.terms.roughness import Roughness
+from bayesaniso.noise.terms.statics import Statics
+from bayesaniso.noise.terms.wells import WellPosition
+from bayesaniso.noise.terms.wild import WildPicks
+
+_SIDES = ("source", "receiver")
+TERMS: list[Term] = [Delay(), *map(Statics, _SIDES), Drift(), WildPicks(), Roughness(), *map(WellPosition, _SIDES)]

@@ -1,0 +1,81 @@
+"""Rock that is rougher than the model, so that rays which share ground share errors.
+
+The relative slowness is a Gaussian field on a mesh across the rays, and a pick's error is its integral along the ray.
+Its mean over each layer or cell is taken out, since that is what the model's velocity there means.
+"""
+
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesaniso.noise.base import Array
+from bayesaniso.noise.structure import Shared, Structure, Survey
+from bayesaniso.noise.terms.base import Term, declare_size, distances
+
+if TYPE_CHECKING:
+    from bayesaniso.spec.traveltimes import TraveltimeSpec
+
+# The horizontal and the vertical length of each exponential correlation, as shares of the median ray's length
+_TEXTURES = {"beds": (0.4, 0.1), "lumps": (0.15, 0.15)}
+_NODES, _ASPECT = 240, 1.6  # of the mesh, and its horizontal over its vertical spacing
+_SAMPLES, _BATCH = 48, 2000  # points along a ray, and rays at a time
+
+
+class Roughness(Term):
+    label, key, size = "rough rock", "roughness", "roughness"
+
+    def declare(self, spec: "TraveltimeSpec") -> None:
+        spec.coords["texture"] = list(_TEXTURES)
+        declare_size(self, spec, "relative change of velocity that the model lacks", "1", "texture")
+
+    def add_to(self, structure: Structure, survey: Survey, spec: "TraveltimeSpec") -> None:
+        from scipy import sparse
+
+        rows, picks = np.arange(survey.times.size), survey.picks
+        points = np.concatenate([_along(survey.paths(rows[i : i + _BATCH])) for i in rows[::_BATCH]])
+        frame = np.vstack([np.pad(picks.horizontal_axes, ((0, 0), (0, 1))), [0, 0, 1]])
+        shares, nodes = _mesh(points.reshape(-1, 3) @ frame.T)
+        region, every = survey.region(points).ravel(), np.arange(rows.size * _SAMPLES)
+        time = np.repeat(survey.times / _SAMPLES, _SAMPLES)
+        in_ray, in_region = (sparse.csr_array((time, (index, every))) for index in (every // _SAMPLES, region))
+        means = (in_region @ shares).toarray() / np.maximum(in_region.sum(1), 1e-300)[:, None]
+        basis = (in_ray @ shares).toarray() - sparse.csr_array((time, (every // _SAMPLES, region))) @ means
+        touched, length = (
+            shares.sum(0) > 0,
+            np.median(np.hypot(picks.offset, picks.drop)[picks.offset + picks.drop > 0]),
+        )
+        lengths = (length * np.append(np.full(len(frame) - 1, across), down) for across, down in _TEXTURES.values())
+        correlations = [np.exp(-distances(nodes[touched] / reach)) for reach in lengths]
+        structure.shared.append(Shared(self.label, self.size, np.ascontiguousarray(basis[:, touched]), correlations))
+
+    def typical(self, spec: "TraveltimeSpec") -> float:
+        return 0.01
+
+
+def _along(corners: Array) -> Array:
+    """Evenly spaced points (ray, point, xyz) on rays whose corners are padded with NaN."""
+    legs = np.nan_to_num(np.diff(corners, axis=1))
+    corners = np.nan_to_num(corners[:, :1]) + np.pad(np.cumsum(legs, axis=1), ((0, 0), (1, 0), (0, 0)))
+    covered = np.pad(np.cumsum(np.linalg.norm(legs, axis=-1) + 1e-12, axis=1), ((0, 0), (1, 0)))
+    starts = 2.0 * np.arange(len(corners))[:, None]  # so that one interpolation serves all rays
+    known, wanted = starts + covered / covered[:, -1:], starts + (np.arange(_SAMPLES) + 0.5) / _SAMPLES
+    return np.stack([np.interp(wanted, known.ravel(), axis.ravel()) for axis in np.moveaxis(corners, -1, 0)], axis=-1)
+
+
+def _mesh(points: Array) -> tuple[Any, Array]:
+    """Each point's share (point, node) in the nodes round it, and the nodes. The last axis is depth."""
+    from scipy import sparse
+
+    low, extent = points.min(0), np.maximum(np.ptp(points, axis=0), 1e-9)
+    relative = extent / np.append(np.full(extent.size - 1, _ASPECT), 1)
+    options = (np.rint(relative / relative.max() * cells).astype(int) + 1 for cells in range(_NODES - 1, 0, -1))
+    counts = next(counts for counts in options if counts.prod() <= _NODES)
+    position = (points - low) / extent * (counts - 1)
+    first = np.minimum(position.astype(int), np.maximum(counts - 2, 0))
+    corners = np.array(list(product(*(range(min(count, 2)) for count in counts))))
+    weights = np.prod(1 - abs((position - first)[:, None] - corners), axis=-1)
+    columns = (first[:, None] + corners) @ np.append(np.cumprod(counts[:0:-1])[::-1], 1)
+    starts = len(corners) * np.arange(len(points) + 1)
+    shares = sparse.csr_array((weights.ravel(), columns.ravel(), starts), (len(points), counts.prod()))
+    return shares, low + np.indices(counts).reshape(counts.size, -1).T * extent / np.maximum(counts - 1, 1)

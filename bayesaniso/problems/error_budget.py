@@ -1,0 +1,97 @@
+"""What the report needs of the errors: their shares in each answer, their estimates, and what worse ones would do.
+
+For picks it is all linearised at the mode.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesaniso.noise.base import Array
+from bayesaniso.noise.covariance import Covariance
+from bayesaniso.noise.sizing import Factor, LinearEarth
+from bayesaniso.noise.structure import Survey
+from bayesaniso.report.reading import all_draws
+from bayesaniso.report.summary import summary
+
+
+@dataclass(frozen=True)
+class Answers:
+    """Some values of the earth.
+
+    Attributes:
+        slopes: By its name and its variable's, such as `ratio[2]` and `ratio`, each one's derivatives by the
+            linearised earth's coordinates.
+        change: Gives the change of the earth's variables, as (dims, values), for a step in those coordinates.
+    """
+
+    slopes: Mapping[tuple[str, str], Array]
+    change: Callable[[Array], Mapping[str, tuple]]
+
+
+def error_groups(
+    covariance: Covariance, earth: LinearEarth, survey: Survey, answers: Answers, residual: Array
+) -> dict[str, xr.Dataset]:
+    """The groups `errors` and `response`. `residual` is the posterior's mean."""
+    factor = earth.factor(covariance)
+    errors = _budget(covariance, earth, factor, answers).merge(_estimates(covariance, earth, factor, residual))
+    flaws = {"distance": survey.slowness("receiver", survey.picks.horizontal_axes[0]), "delay": np.ones(residual.size)}
+    steps = factor.solve(earth.jacobian.T @ covariance.solve(np.transpose(list(flaws.values()))))
+    changes = [xr.Dataset(answers.change(step)) for step in steps.T]
+    response = xr.concat(changes, "flaw").assign_coords(flaw=list(flaws))
+    response.attrs["meaning"] = "the error of each estimate if the receivers lie 1 km further along, or picks 1 s late"
+    return {"errors": errors, "response": response}
+
+
+def _budget(covariance: Covariance, earth: LinearEarth, factor: Factor, answers: Answers) -> xr.Dataset:
+    slopes = np.reshape(list(answers.slopes.values()), (-1, earth.pull.size)).T
+    response, (names, variables) = factor.solve(slopes), np.array(list(answers.slopes), str).reshape(-1, 2).T
+    variances = covariance.variances(covariance.solve(earth.jacobian @ response))
+    variances["prior"] = np.maximum(np.sum(slopes * response, axis=0) - sum(variances.values()), 0)
+    return _as_group(variances, names, variables)
+
+
+def _estimates(covariance: Covariance, earth: LinearEarth, factor: Factor, residual: Array) -> xr.Dataset:
+    """The wild picks, and the mean and standard deviation of each station's static."""
+    found: dict[str, tuple] = {"wild": ("row", covariance.wild > 0)}
+    for term in covariance.structure.shared:
+        if term.places is None:
+            continue
+        prior, name = term.covariance(covariance.sizes), term.label.replace(" ", "_")
+        solved = covariance.solve(loads := term.basis @ prior)
+        seen = earth.jacobian.T @ solved
+        variance = np.diag(prior) - np.sum(loads * solved, axis=0) + np.sum(seen * factor.solve(seen), axis=0)
+        columns = {"mean": residual @ solved, "sd": np.sqrt(np.maximum(variance, 0))}
+        found |= {f"{name}_{key}": (f"{name}_station", values, {"units": "s"}) for key, values in columns.items()}
+        found[f"{name}_place"] = ((f"{name}_station", "axis"), term.places, {"units": "km"})
+    return xr.Dataset(found)
+
+
+def sampled_budget(tree: xr.DataTree, variables: list[str], causes: Mapping[str, list[str]]) -> dict[str, xr.Dataset]:
+    """The group `errors` of a model that samples them: a cause's share is what its variables explain of the draws."""
+    table, draws = summary(tree).query("sd > 0"), all_draws(tree)
+    named = {cause: table.index[table["variable"].isin(names)] for cause, names in causes.items()}
+    if not any(map(len, named.values())):
+        return {}
+    answers = table[table["variable"].isin(variables)]
+    left = (draws[answers.index] - draws[answers.index].mean()).to_numpy()
+    total, shares = np.sum(left**2, axis=0), {}
+    for cause, names in named.items():
+        if len(names):
+            errors = (draws[names] - draws[names].mean()).to_numpy()
+            explained = errors @ np.linalg.lstsq(errors, left)[0]
+            shares[cause], left = np.sum(explained**2, axis=0) / total, left - explained
+    rest = np.maximum(1 - sum(shares.values()), 0)
+    # The linearised share of the prior counts the errors' own priors too.
+    prior = np.clip(answers["prior_share"].to_numpy() - sum(shares.values()), 0, rest)
+    shares = {"measuring": rest - prior} | shares | {"prior": prior}
+    return {"errors": _as_group(shares, list(answers.index), list(answers["variable"]))}
+
+
+def _as_group(shares: Mapping[str, Array], names: Any, variables: Any) -> xr.Dataset:
+    table = np.transpose(list(shares.values()))
+    coords = {"answer": names, "variable_name": ("answer", variables), "cause": list(shares)}
+    return xr.Dataset({"share": (("answer", "cause"), table / table.sum(1, keepdims=True))}, coords)

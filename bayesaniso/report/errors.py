@@ -1,0 +1,149 @@
+"""What the report says of errors that rows share. A figure's docstring is its caption."""
+
+from collections.abc import Callable, Mapping
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from bayesaniso.io.text import counted, listed
+from bayesaniso.report.reading import Array, axis_label, model_of, shown, table_of, unit_of
+from bayesaniso.report.style import BLUE, COLOURS, GREY, panels
+from bayesaniso.report.verdict import Finding
+from bayesaniso.report.wording import runs
+
+_MOST_BARS = 24  # with more answers, each variable's are averaged
+_ANISOTROPY = ("ratio", "epsilon", "delta", "gamma")
+_LARGEST_FLAW = 0.1  # of the longest offset, or of the median time. The response is linear, so it is not taken further
+
+
+def figures(tree: xr.DataTree) -> list:
+    if "errors" not in tree.children:
+        return []
+    return [error_budget] * bool(tree["errors"].sizes["answer"]) + [statics] * bool(_sides(tree))
+
+
+def findings(tree: xr.DataTree) -> list[Finding]:
+    if "errors" not in tree.children:
+        return []
+    found = [_budget(tree)] if tree["errors"].sizes["answer"] else []
+    return found + ([_wild(tree)] if "wild picks" in tree["errors"]["cause"] else [])
+
+
+def wild_picks(tree: xr.DataTree) -> pd.DataFrame:
+    """The residual of each, in the user's unit, by its line."""
+    wild = tree["errors"]["wild"].values if "errors" in tree.children and "wild" in tree["errors"] else []
+    rows = np.flatnonzero(wild)
+    misses = shown(tree, tree["residuals"]["residual"].values[rows], "s")
+    return pd.DataFrame({axis_label(tree, "residual", "s"): misses} if rows.size else {}, table_of(tree).index[rows])
+
+
+def error_budget(tree: xr.DataTree) -> Figure:
+    """The share of each answer's variance that comes from each source of error. More rows would narrow only the first
+    share; the others need the error itself measured or removed."""
+    shares = _shares(tree)
+    if len(shares) > _MOST_BARS:
+        shares = shares.groupby(tree["errors"]["variable_name"].values, sort=False).mean().add_suffix(", mean", axis=0)
+    figure, (axis,) = panels(height=1.5 + 0.24 * len(shares))
+    colours = dict(zip(shares, cycle([*COLOURS, "#F0E442", "#222222"]))) | {"prior": "#bbbbbb"}
+    for cause, start in (shares.cumsum(axis=1) - shares).items():
+        axis.barh(np.arange(len(shares)), 100 * shares[cause], left=100 * start, color=colours[cause], label=cause)
+    axis.set_yticks(np.arange(len(shares)), shares.index)
+    axis.set(xlim=(0, 100), ylim=(len(shares) - 0.5, -0.5), xlabel="share of the variance (%)")
+    figure.legend(loc="outside upper left", ncols=5, frameon=False, fontsize=9)
+    return figure
+
+
+def statics(tree: xr.DataTree) -> Figure:
+    """The shift that all picks of a station share, with its 90 % band. A smooth trend may also be rock near the station
+    that the model lacks. A band that holds zero all along means that there is no sign of any."""
+    sides, group = _sides(tree), tree["errors"]
+    figure, axes = panels(1, len(sides), height=3, sharey=True)
+    for axis, side in zip(axes, sides, strict=True):
+        places = shown(tree, group[f"{side}_statics_place"].values, "km")
+        longest = np.ptp(places, axis=0).argmax()
+        along, (mean, sd) = (
+            places[:, longest],
+            (shown(tree, group[f"{side}_statics_{k}"].values, "s") for k in ("mean", "sd")),
+        )
+        axis.errorbar(along, mean, 1.645 * sd, fmt="o", ms=3, lw=0.8, color=BLUE)
+        axis.axhline(0, color=GREY, lw=1)
+        axis.set(xlabel=axis_label(tree, f"{side} {('x', 'y', 'depth')[longest]}", "km"))
+    axes[0].set(ylabel=axis_label(tree, "static, positive if late", "s"))
+    return figure
+
+
+def overturning(tree: xr.DataTree, verdict: Finding, claims: Callable[[Mapping[str, Array]], bool]) -> list[Finding]:
+    """How large a further error would turn the `verdict` on anisotropy. `claims` judges other draws alike."""
+    if "response" not in tree.children or verdict.answer.startswith("This model does not ask"):
+        return []
+    table, yes = table_of(tree), verdict.answer.startswith("Yes")
+    offset = np.hypot(*(table.get(f"receiver_{axis}", 0) - table.get(f"source_{axis}", 0) for axis in "xy"))
+    flaws = {
+        "distance": ("a sideways error of {} in the receivers' well", "km", np.max(offset)),
+        "delay": ("a trigger {} late or early", "s", np.median(table["time"])),
+    }
+    draws = {name: tree["posterior"][name].values for name in map(str, tree["response"].data_vars)}
+    draws = {name: values.reshape(-1, *values.shape[2:]) for name, values in draws.items()}
+    turning, harmless, moving = [], [], []
+    for flaw, (text, units, extent) in flaws.items():
+        response = {name: tree["response"][name].sel(flaw=flaw).values for name in draws}
+        size = _least_error(lambda e, r=response: claims({k: v - e * r[k] for k, v in draws.items()}) != yes, extent)  # type: ignore[misc]
+        if size:
+            turning.append(text.format(_roughly(tree, size, units)))
+        elif extent > 0:
+            harmless.append(text.format("up to " + _roughly(tree, _LARGEST_FLAW * extent, units)))
+        pace = max((np.max(abs(response[k]) / (draws[k].std(0) + 1e-12)) for k in draws if k in _ANISOTROPY), default=0)
+        moving += [_roughly(tree, 1 / pace, units)] if pace * _LARGEST_FLAW * extent > 1 else []
+    change = "leave no clear sign of anisotropy" if yes else "make the answer Yes"
+    sentences = [f"{' or '.join(turning)} would {change}."] * bool(turning)
+    sentences += [f"The answer would stand with {', or '.join(harmless)}."] * bool(harmless)
+    sentences += [f"Already {' or '.join(moving)} would move the anisotropy by its own error bar."] * bool(moving)
+    if any(model_of(tree).get("geometry", {}).values()):
+        sentences.append("That is on top of the error stated under [geometry].")
+    else:
+        sentences.append("The wells are taken to lie where the table says: state their errors under [geometry].")
+    return [Finding("What would overturn this?", " ".join(s[0].upper() + s[1:] for s in sentences))]
+
+
+def _least_error(turns: Callable[[float], bool], extent: float) -> float | None:
+    """The least size, of either sign, at which an error turns the verdict."""
+    for size in _LARGEST_FLAW * extent * np.geomspace(0.005, 1, 28):
+        if sign := next((sign for sign in (1, -1) if turns(sign * size)), 0):
+            return next(fine for fine in size * np.linspace(0.84, 1, 5) if turns(sign * fine))
+    return None
+
+
+def _roughly(tree: xr.DataTree, value: float, units: str) -> str:
+    return f"{float(f'{shown(tree, value, units):.2g}'):g} {unit_of(tree, units)[0]}"
+
+
+def _sides(tree: xr.DataTree) -> list[str]:
+    return [side for side in ("source", "receiver") if f"{side}_statics_mean" in tree["errors"]]
+
+
+def _shares(tree: xr.DataTree) -> pd.DataFrame:
+    return tree["errors"]["share"].to_pandas()
+
+
+def _budget(tree: xr.DataTree) -> Finding:
+    shares, variables = _shares(tree), tree["errors"]["variable_name"].values
+    chosen = np.isin(variables, _ANISOTROPY) if np.isin(variables, _ANISOTROPY).any() else variables == variables[0]
+    mean = shares[chosen].mean().sort_values(ascending=False)
+    parts = ", ".join(f"{cause} {share:.0%}" for cause, share in mean[mean >= 0.05].items())
+    answer = f"For {listed(list(dict.fromkeys(variables[chosen])))}, on average: {parts} of the variance."
+    return Finding("Where does the uncertainty come from?", answer)
+
+
+def _wild(tree: xr.DataTree) -> Finding:
+    question, wild = "Are there wild picks?", wild_picks(tree)
+    if wild.empty:
+        return Finding(question, "No. Every pick agrees with its neighbours.", "good")
+    share, late = len(wild) / tree["errors"].sizes["row"], int((wild.iloc[:, 0] > 0).sum())
+    answer = f"Yes: {counted(len(wild), 'pick')} ({late:,} late), at line {runs(sorted(wild.index))}. "
+    answer += "They are given almost no weight."
+    if share > 0.01:
+        answer += " So many may be cycle skips, or an arrival that the model lacks: look at them."
+    return Finding(question, answer, "caution" if share > 0.01 else "neutral")

@@ -1,0 +1,103 @@
+"""The factored covariance against the dense matrix that it stands for."""
+
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import stats
+
+from bayesaniso.inference.density import UNCOMPILED
+from bayesaniso.noise import correlated, covariance, sizing
+from bayesaniso.noise.covariance import Covariance
+from bayesaniso.noise.normal import Normal
+from bayesaniso.noise.size_priors import SizePrior
+from bayesaniso.noise.structure import Gathers, Shared, Structure
+from bayesaniso.parameters.priors import Distribution
+
+ROWS = 40
+SIZES = {sizing.WHITE: np.array([1.3]), "drift": np.array([0.9]), "statics": np.array([0.7, 1.5])}
+
+
+@pytest.fixture(autouse=True)
+def nothing_is_faint(monkeypatch):
+    monkeypatch.setattr(covariance, "_FAINT", 1e-9)
+
+
+def built(sizes=SIZES):
+    """A covariance, and the same as a matrix."""
+    rng = np.random.default_rng(0)
+    order, depth, gather = rng.permutation(ROWS), np.cumsum(rng.random(ROWS)), np.arange(ROWS) // 10
+    gathers = Gathers(order, np.append(0, np.exp(-np.diff(depth)) * (np.diff(gather) == 0)))
+    drift = np.empty((ROWS, ROWS))
+    drift[np.ix_(order, order)] = np.exp(-abs(depth[:, None] - depth)) * (gather[:, None] == gather)
+    term = Shared("statics", "statics", rng.random((ROWS, 5)), [np.eye(5), 0.5 + 0.5 * np.eye(5)])
+    white, wild = sizes[sizing.WHITE] * rng.uniform(0.5, 1, ROWS), 50.0 * (np.arange(ROWS) == 7)
+    dense = np.diag(white**2 + wild) + sizes["drift"] ** 2 * drift + term.basis @ term.covariance(sizes) @ term.basis.T
+    return Covariance(Structure(gathers, [term], "drift", 0.01), sizes, white, wild), dense
+
+
+def test_it_is_the_dense_matrix():
+    (found, dense), eye = built(), np.eye(ROWS)
+    inverse = np.linalg.inv(dense)
+    np.testing.assert_allclose(found.solve(eye), inverse, atol=1e-7)
+    np.testing.assert_allclose(found.whiten(eye).T @ found.whiten(eye), inverse, atol=1e-7)
+    np.testing.assert_allclose(found.colour(found.whiten(eye)), eye, atol=1e-9)
+    np.testing.assert_allclose(found.precision, np.diag(inverse), atol=1e-7)
+    np.testing.assert_allclose(sum(found.variances(eye).values()), np.diag(dense), rtol=1e-6)
+    assert found.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1])
+    rows = np.arange(ROWS) % 3 > 0
+    np.testing.assert_allclose(found.of_rows(rows).solve(dense[np.ix_(rows, rows)]), np.eye(rows.sum()), atol=1e-6)
+
+
+def test_simulated_errors_have_that_covariance():
+    (found, dense), rng = built(), np.random.default_rng(1)
+    found.structure.wild_share = 0.0
+    errors = np.array([found.structure.draw(SIZES, found.white, rng) for _ in range(4000)])
+    np.testing.assert_allclose(np.cov(errors.T), dense - np.diag(found.own), atol=0.07 * dense.diagonal().mean())
+
+
+def test_the_pymc_variable_is_that_multivariate_normal_and_rows_are_judged_given_the_others():
+    (found, dense), rng = built(), np.random.default_rng(1)
+    data, inverse = rng.standard_normal(ROWS), np.linalg.inv(dense)
+    with pm.Model(coords={"row": range(ROWS)}) as model:
+        mean = pm.Normal("mean", shape=ROWS)
+        parts = correlated.observe(Normal(), found, "y", mean, found.white, data)[1]
+    outputs = [model.logp(model.observed_RVs), model.dlogp(), *model.replace_rvs_by_values([parts.pointwise])]
+    logp, gradient, pointwise = model.compile_fn(outputs, inputs=model.value_vars, mode=UNCOMPILED)({"mean": 0 * data})
+    assert logp == pytest.approx(stats.multivariate_normal.logpdf(data, cov=dense), rel=1e-6)
+    np.testing.assert_allclose(gradient, inverse @ data, atol=1e-5)
+    others = np.arange(ROWS) != 3
+    without = stats.multivariate_normal.logpdf(data[others], cov=dense[np.ix_(others, others)])
+    assert pointwise[3] == pytest.approx(logp - without, rel=1e-4)
+    means, draws = pm.draw([mean, model["y"]], 1500, random_seed=0, mode=UNCOMPILED)
+    np.testing.assert_allclose(np.cov(found.whiten((draws - means).T)), np.eye(ROWS), atol=0.13)
+
+
+def test_the_score_is_the_gradient_of_the_marginal_likelihood():
+    rng = np.random.default_rng(2)
+    jacobian, residual = rng.standard_normal((ROWS, 3)), 2 * rng.standard_normal(ROWS)
+
+    class Factor:
+        def __init__(self, given):
+            self.inverse = np.linalg.inv(jacobian.T @ given.solve(jacobian) + np.eye(3))
+
+        def solve(self, gradient):
+            return self.inverse @ gradient
+
+        def colour(self, z):
+            return np.linalg.cholesky(self.inverse) @ z
+
+    def log_marginal(logs):
+        dense = built(dict(zip(SIZES, np.split(np.exp(logs), [1, 2]), strict=True)))[1]
+        return stats.multivariate_normal.logpdf(residual, cov=dense + jacobian @ jacobian.T)
+
+    logs = np.log(np.concatenate(list(SIZES.values())))
+    differences = [(log_marginal(logs + h) - log_marginal(logs - h)) / 2e-5 for h in 1e-5 * np.eye(4)]
+    fit = sizing._Fit(sizing.LinearEarth(residual, jacobian, np.zeros(3), Factor), built()[0])
+    np.testing.assert_allclose(fit.score(SIZES)[0], differences, atol=1e-5)
+
+
+def test_a_tabulated_prior_is_the_stated_one():
+    prior = SizePrior.of(Distribution("LogNormal", {"mu": 1.0, "sigma": 0.5}), 1e-3, 1e-4)
+    assert prior.derivatives(1e-3 * np.exp(1.5)) == pytest.approx((-2, 4), abs=0.03)
+    bounded = SizePrior.of(Distribution("Uniform", {"lower": 2.0, "upper": 3.0}), 1.0, 0.1)
+    assert [bounded.start, bounded.within(9.0)] == pytest.approx([2, 3], rel=0.01)
