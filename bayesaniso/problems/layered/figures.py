@@ -20,6 +20,7 @@ from bayesaniso.problems.layered.rocks import (
     some_crossed_layers,
     wavefront,
 )
+from bayesaniso.problems.layered.steps import interface_probability, is_profile
 from bayesaniso.report.picks import is_areal, residuals
 from bayesaniso.report.reading import Array, axis_label, shown, table_of
 from bayesaniso.report.style import BLUE, COLOURS, GREEN, GREY, ORANGE, PURPLE, SKY, YELLOW, literal, panels
@@ -32,7 +33,8 @@ _MOST_WAVEFRONTS = 12
 def figures(tree: xr.DataTree) -> list:
     suits = {wavefronts: not medium_of(tree).judged_by_ratio, sonic_log: "sonic" in tree.children}
     suits |= {lateral_factor: bool(lateral_terms(tree)), shot_residuals: is_areal(tree)}
-    every = (velocities, sonic_log, rays, wavefronts, lateral_factor, residuals, shot_residuals)
+    suits[interface_probability] = is_profile(tree)
+    every = (velocities, sonic_log, interface_probability, rays, wavefronts, lateral_factor, residuals, shot_residuals)
     return [draw for draw in every if suits.get(draw, True)]
 
 

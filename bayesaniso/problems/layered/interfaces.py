@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesaniso.io.display import user_unit
 from bayesaniso.parameters.priors import Distribution
 from bayesaniso.parameters.quantity import Quantity
 from bayesaniso.problems.layered.layering import Interface, Layering
@@ -26,6 +27,7 @@ class Face:
     dip: float
     dip_sigma: float
     x: Array
+    sharp: bool = False
 
     def depth_at(self, x: Any) -> Array:
         return np.asarray(self.depth + np.tan(np.radians(self.dip)) * np.asarray(x))
@@ -47,13 +49,14 @@ def faces_of(spec: Spec, layering: Layering, depths: Array) -> tuple[Layering, l
     """The layering with every default written out, and its interfaces, whose `depths` at x = 0 are in km."""
     if not any(isinstance(entry, Interface) for entry in layering.interfaces or []):
         return layering, [Face("flat", depth, 0.0, 0.0, 0.0, np.empty(0)) for depth in depths]
-    size, entries, faces = spec.size_of("km", "earth.interfaces"), [], []
+    size, entries, faces = user_unit("km", spec.units)[1], [], []
     for k, (entry, depth) in enumerate(zip(layering.interfaces or [], depths, strict=True)):
         table = _completed(spec, entry, f"earth.interfaces[{k + 1}]") if isinstance(entry, Interface) else None
         entries.append(table or entry)
         table = table or Interface(depth=depth)
         x = size * np.linspace(table.span[0], table.span[1], table.nodes) if table.span and table.nodes else np.empty(0)
-        faces.append(Face(table.shape, depth, size * table.depth_sigma, table.dip or 0.0, table.dip_sigma or 0.0, x))
+        dip = table.dip or 0.0, table.dip_sigma or 0.0
+        faces.append(Face(table.shape, depth, size * table.depth_sigma, *dip, x, bool(table.sharp)))
     _check_order(spec, faces)
     return Layering(interfaces=entries), faces
 

@@ -1,15 +1,17 @@
 """Where the interfaces of a layered earth lie."""
 
 import math
-from typing import Annotated, Literal
+from itertools import pairwise
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import Field, StrictBool
 
 from bayesaniso.errors import InputError
+from bayesaniso.io.text import counted
 from bayesaniso.spec.base import Spec
-from bayesaniso.spec.picks import round_up
+from bayesaniso.spec.picks import Picks, round_up
 from bayesaniso.spec.sections import Count, Number, Positive, Section
 
 _MAX_LAYERS = 2_000
@@ -24,6 +26,7 @@ class Interface(Section):
     dip_sigma: Annotated[Number, Field(ge=0, le=45)] | None = None
     nodes: Annotated[Count, Field(ge=3, le=500)] | None = None
     span: Annotated[list[Number], Field(min_length=2, max_length=2)] | None = None
+    sharp: StrictBool | None = None
 
 
 class Layering(Section):
@@ -85,10 +88,60 @@ def _from_sensors(spec: Spec) -> Layering:
     spacing = min(np.median(np.diff(depths)) for depths in wells)
     thickness = round_up(max(2 * spacing, (base - top) / _MOST_DEFAULT_LAYERS))
     first, last = math.floor(top / thickness + 1e-6), math.ceil(base / thickness - 1e-6)
+    if _may_be_placed(spec):
+        return _placed(spec, np.unique(np.concatenate(wells)), spacing, thickness)
     spec.notes.append(
         f"No layers are given, so they are {thickness:g} {spec.units['length']} thick across the sensors."
     )
     return Layering(top=float(f"{first * thickness:.12g}"), base=float(f"{last * thickness:.12g}"), thickness=thickness)
+
+
+def _may_be_placed(spec: Spec) -> bool:
+    """Whether the picks may choose the layers: not if anything in the model file counts on their number."""
+
+    def has_list(value: Any) -> bool:
+        return isinstance(value, list) or (isinstance(value, dict) and any(map(has_list, value.values())))
+
+    listed = has_list(spec.file.priors) or has_list(spec.file.earth.medium) or spec.file.truth
+    return spec.errors == "field" and not (spec.is_planned or listed)
+
+
+def _placed(spec: Spec, sensors: NDArray[np.float64], spacing: float, thickness: float) -> Layering:
+    """Sharp interfaces where the picks show steps, and thin layers between them. Every layer holds a sensor."""
+    from bayesaniso.problems.layered.placing import (
+        sharp_depths,  # it loads the kernel, which other models do not wait for
+    )
+
+    unit, (top, base) = spec.shown(1.0, "km"), sensors[[0, -1]]
+    picks = Picks(spec.frame, spec.frame["receiver_z"].to_numpy(float))
+    sharp: list[float] = []
+
+    def has_room(depth: float, edges: list[float], least: float) -> bool:
+        above = max((edge for edge in edges if edge <= depth), default=-np.inf)
+        below = min((edge for edge in edges if edge > depth), default=np.inf)
+        counts = np.diff(np.searchsorted(sensors, [above, depth, below]))
+        return bool(counts.all() and min(depth - above, below - depth) >= least)
+
+    for depth in unit * sharp_depths(picks, top / unit, base / unit, spacing / unit, spec.file.data.arrival == "first"):
+        if has_room(depth, sharp, 0.7 * thickness):
+            sharp.append(depth)
+    edges = list(sharp)
+    for upper, lower in pairwise([top - spacing / 2, *sorted(sharp), base + spacing / 2]):
+        for depth in np.linspace(upper, lower, max(round((lower - upper) / thickness), 1) + 1)[1:-1]:
+            edges += [depth] * has_room(depth, edges, 0)
+    gaps, digits = np.diff([-np.inf, *sorted(edges), np.inf]), 2 - math.floor(math.log10(spacing))
+    sigmas = np.minimum(np.minimum(gaps[:-1], gaps[1:]), 2 * thickness) / 4  # so that interfaces do not cross
+    entries = [
+        Interface(depth=round(depth, digits), depth_sigma=round(sigma, digits), sharp=True)
+        if depth in sharp
+        else round(depth, digits)
+        for depth, sigma in zip(map(float, sorted(edges)), sigmas.tolist(), strict=True)
+    ]
+    spec.notes.append(
+        f"No layers are given, so they are about {thickness:g} {spec.units['length']} thick across the sensors, "
+        f"with {counted(len(sharp), 'sharp interface')} where the picks show a step."
+    )
+    return Layering(interfaces=entries)
 
 
 def _well(spec: Spec, side: str) -> NDArray[np.float64]:

@@ -38,7 +38,7 @@ _SIZINGS, _MOVED = (
 )  # the errors are sized anew while that moves the earth by more logp than this, and one a parameter
 _SUBSAMPLE_ROWS = 120  # for each layer, in the sample of the picks on which the search for modes begins
 _DIFFERENCED_LAYERS = 30  # with more, the kernel gives the Jacobian; that costs a further compilation
-_SAMPLED_SMOOTHNESS = 100  # with more layers than this, the prior's spread and length are set by their evidence
+_SAMPLED_SMOOTHNESS = 100  # with more layers, or sharp interfaces, the evidence sets the prior's spread and length
 
 
 class Layered(TraveltimeProblem):
@@ -171,7 +171,7 @@ class Layered(TraveltimeProblem):
 
     def _optimised(self) -> list[str]:
         spec = self._spec
-        many = len(spec.coords["layer"]) > _SAMPLED_SMOOTHNESS
+        many = len(spec.coords["layer"]) > _SAMPLED_SMOOTHNESS or spec.is_placed
         smoothness = [name for name in spec.priors if name.endswith(("_spread", "_length")) and "static" not in name]
         return super()._optimised() + (smoothness if many else [])
 

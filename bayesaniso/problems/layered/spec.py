@@ -58,14 +58,14 @@ class LayeredSpec(TraveltimeSpec):
         self.gradients = gradients_of(self)
         self.tracer.check()
         self.coords["layer"] = np.arange(1, self.interfaces.size + 2)
-        self.starts = self.tracer.starts or (8 if self.interfaces.size < 50 else 2)
+        self.starts = self.tracer.starts or (8 if self.interfaces.size < 50 and not self.is_placed else 2)
         if free_axes := self.free_axes.sum():  # each has a false optimum, at right angles to the true one
             self.starts = min(12 + 8 * free_axes, 60)
         self._declare_media()
         declare_gradients(self)
         declare_lateral(self)
         declare_interfaces(self, self.faces)
-        self.curved = self.tracer.bends or "depth" in self.quantities
+        self.curved = self.tracer.bends or ("depth" in self.quantities and not self.is_placed)
         self.noise.declare(self, "sigma_time" in self.frame, 0.005 * np.median(self.picks.time), "s")
         self._declare_shifts()
         self.declare_errors()
@@ -83,6 +83,11 @@ class LayeredSpec(TraveltimeSpec):
     def free_axes(self) -> np.ndarray:
         """Which layers have an axis that may point anywhere."""
         return ~self.having("upright") & ~self.having("elliptical")
+
+    @property
+    def is_placed(self) -> bool:
+        """Whether it has sharp interfaces, which a search has already placed."""
+        return any(face.sharp for face in self.faces)
 
     @property
     def shapes(self) -> set[str]:
@@ -223,7 +228,9 @@ class LayeredSpec(TraveltimeSpec):
         reflected = int((self.frame["reflector"] > 0).sum())
         arrivals = f"{len(self.frame) - reflected:,} {self.file.data.arrival}, {reflected:,} reflected"
         facts = super()._facts() | {"arrivals": arrivals, "layers": layers}
-        if "depth" in self.quantities:
+        if self.is_placed:
+            facts["sharp interfaces"] = ", ".join(self.span([face.depth], "km") for face in self.faces if face.sharp)
+        elif "depth" in self.quantities:
             facts["interfaces"] = ", ".join(f.shape + f" of {f.x.size} nodes" * bool(f.x.size) for f in self.faces)
         if order := self.file.earth.lateral_order:
             x, y = (self.span([value], "km") for value in self.centre.round(9))

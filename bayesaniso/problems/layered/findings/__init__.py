@@ -11,6 +11,7 @@ from bayesaniso.problems.layered.findings.gradients import gradient_findings
 from bayesaniso.problems.layered.findings.interfaces import interface_findings
 from bayesaniso.problems.layered.findings.lateral import lateral_findings
 from bayesaniso.problems.layered.rocks import in_depth, layer_depths, medium_of
+from bayesaniso.problems.layered.steps import is_placed, is_profile, step_finding
 from bayesaniso.report.contract import Report
 from bayesaniso.report.errors import overturning
 from bayesaniso.report.patterns import patterns
@@ -25,7 +26,9 @@ def findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
     rock = [ellipse_finding(tree, table)] if medium_of(tree).judged_by_ratio else rock_findings(tree, table)
     rock[1:1] = overturning(tree, rock[0], claims_anisotropy(tree))
     rock += gradient_findings(tree, table)
-    return [*rock, *interface_findings(tree, table), *lateral_findings(tree, table), random]
+    rock += [step_finding(tree)] if is_profile(tree) else []
+    rock += [] if is_placed(tree) else interface_findings(tree, table)
+    return [*rock, *lateral_findings(tree, table), random]
 
 
 def _places(tree: xr.DataTree) -> tuple[tuple[str, ...], dict[str, Any]]:

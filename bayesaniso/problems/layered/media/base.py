@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 Earth = Mapping[str, Any]  # by the posterior's names, tensors or arrays whose last axis is the layer
 
+_FAR = 1e7  # km. A correlated prior sees the layers on either side of a sharp interface as so far apart
 MANY_LAYERS = 12  # more than this share a correlated prior
 VELOCITY_SIGMA, RATIO_SIGMA = 0.7, 0.2  # of the logarithms, in the default priors
 TILT = Quantity("tilt of the axis, positive where x grows with depth", "degrees", "layer", uniform=True, signed=True)
@@ -99,8 +100,8 @@ def profile(spec: "LayeredSpec", name: str, named: str | None = None) -> Any:
     """Add a declared property of the layers to the current PyMC model."""
     from bayesaniso.parameters.variables import parameter
 
-    edges = spec.layer_depths
-    return parameter(spec, name, positions=(edges[:-1] + edges[1:]) / 2, named=named)
+    edges, beds = spec.layer_depths, np.cumsum([False, *(face.sharp for face in spec.faces)])
+    return parameter(spec, name, positions=(edges[:-1] + edges[1:]) / 2 + _FAR * beds, named=named)
 
 
 def declare_profile(
@@ -117,7 +118,10 @@ def declare_profile(
         edges = spec.layer_depths
         length = spec.shown(np.sqrt(np.median(np.diff(edges)) * np.ptp(edges)), "km")
         hyper = replace(hyper, meaning=f"correlation length of {name}", units="km")
-        spec.declare(f"{name}_length", hyper, priors.log_normal(length, 1.0))
+        prior = priors.log_normal(length, 1.0)
+        if spec.is_placed:  # the beds between may be uniform, which takes a very long one
+            prior = priors.log_normal(spec.shown(10 * np.ptp(edges), "km"), 2.0)
+        spec.declare(f"{name}_length", hyper, prior)
 
 
 def hold(spec: "LayeredSpec", name: str, layers: np.ndarray, value: float, *, checked: bool = True) -> None:
