@@ -26,7 +26,8 @@ def test_a_turned_geophone_is_measured_and_leaves_the_tensor_alone():
     straight, turned = (ba.Stiffness(t).fit(seed=1, chains=2, draws=150, quiet=True) for t in (waves(), table))
     before, after = straight.summary(), turned.summary()
     angles = (after["mean"] - before["mean"]).filter(like="geophone")
-    np.testing.assert_allclose(angles, [0, 4, 12], atol=1.3)
+    left_by_the_prior = after["shrinkage"].filter(like="geophone") * [0, 4, 12]
+    np.testing.assert_allclose(angles, left_by_the_prior, atol=0.7)
     assert (abs(after["mean"] - before["mean"]) < before["sd"]).filter(like="cij[").all()
     assert turned.verdict()["Is the geophone turned?"].startswith("Yes")
     assert straight.verdict()["Is the geophone turned?"].startswith("Not clearly")
@@ -49,9 +50,10 @@ def test_the_gradient_by_the_geophone_and_the_shared_errors(blank):
 
 def test_a_simulation_turns_the_geophone_only_if_asked():
     truth = {"truth": {"cij": ba.elasticity.to_vector(ba.elasticity.stiffness_from_thomsen(3, 1.6, 0.2, 0.1, 0.1))}}
+    truth["units"] = {"velocity": "km/s"}
     old, clean = (ba.Stiffness(waves(), **truth, noise={"errors": e}).simulate(seed=1) for e in ("independent", None))
     pd.testing.assert_frame_equal(old, clean)
-    turned = ba.Stiffness(waves(), truth=truth["truth"] | {"geophone_turn": 10}).simulate(seed=1)
+    turned = ba.Stiffness(waves(), **truth | {"truth": truth["truth"] | {"geophone_turn": 10}}).simulate(seed=1)
     expected = Rotation.from_rotvec([0, 0, 10], degrees=True).apply(clean[POLARIZATION].to_numpy(copy=True))
     np.testing.assert_allclose(turned[POLARIZATION], expected, atol=1e-3)
 
@@ -84,5 +86,5 @@ def test_a_fit_takes_them_from_the_file(tmp_path):
         for errors in (None, "independent")
     )
     vp0, narrow = field.summary().loc["vp0"], plain.summary().loc["vp0"]
-    assert field.converged and abs(vp0["mean"] - 2500) < 3 * vp0["sd"] and vp0["sd"] > 2 * narrow["sd"]
+    assert field.converged and abs(vp0["mean"] - 2.5) < 3 * vp0["sd"] and vp0["sd"] > 2 * narrow["sd"]
     assert field.tree["errors"]["share"].sel(answer="vp0", cause="errors shared through the times") > 0.6
