@@ -91,6 +91,7 @@ class Result:
             "model.toml": tree.attrs["model"],
             DATA_FILE: data.getvalue(),
             "report.html": run_page(tree),
+            **report_of(tree).files(tree),
         }
         return {run.POSTERIOR: run.tree_bytes(tree)} | {name: text.encode() for name, text in texts.items()}
 

@@ -11,13 +11,19 @@ from bayesaniso.cli.messages import (
     NOT_CONVERGED,
     Chains,
     Data,
+    Datum,
     Draws,
     Errors,
     Force,
+    LengthUnit,
     Model,
     Quiet,
     Seed,
+    SourceDepth,
+    SourceOffset,
+    TimeUnit,
     announce,
+    reading_keys,
     say,
     say_verdict,
 )
@@ -45,9 +51,17 @@ def fit(
     workers: Workers = None,
     scheduler: Scheduler = None,
     errors: Errors = None,
+    length_unit: LengthUnit = None,
+    time_unit: TimeUnit = None,
+    datum: Datum = None,
+    source_offset: SourceOffset = None,
+    source_depth: SourceDepth = None,
 ) -> None:
     """Sample the posterior of a model, and write a run folder with its report."""
+    keys = reading_keys(length_unit, time_unit, datum=datum, source_offset=source_offset, source_depth=source_depth)
     if by is not None:
+        if keys:
+            raise InputError("--by takes no flags for units or positions", "Give them as keys in a model file")
         if sonic:
             raise InputError("--sonic draws over one fit, and --by makes many", "Leave out one of them")
         options = {"data": data, "errors": errors, "seed": seed, "draws": draws, "chains": chains}
@@ -60,7 +74,7 @@ def fit(
     from bayesaniso.io.run import check_output
     from bayesaniso.spec.loading import load_spec
 
-    spec = load_spec(model, data, errors=errors)
+    spec = load_spec(model, data, errors=errors, keys=keys)
     spec.file.sampler.updated(seed=seed, draws=draws, chains=chains)  # refuses bad values before any work
     check_output(out, force)
     if sonic:

@@ -5,7 +5,7 @@ import shutil
 import textwrap
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -25,6 +25,18 @@ Errors = Annotated[
 ]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace what an earlier command wrote there.")]
+LengthUnit = Annotated[str | None, typer.Option(help="For headers that give none, such as m or ft.")]
+TimeUnit = Annotated[str | None, typer.Option(help="For headers that give none, such as ms or s.")]
+Datum = Annotated[float | None, typer.Option(help="For a checkshot: the height of its depths' zero above the datum.")]
+SourceOffset = Annotated[float | None, typer.Option(help="For a checkshot: from the wellhead to the source.")]
+SourceDepth = Annotated[float | None, typer.Option(help="For a checkshot: the source's depth below the datum.")]
+
+
+def reading_keys(length: str | None, time: str | None, **data: float | None) -> dict[str, dict[str, Any]]:
+    """The flags that say what a table leaves unsaid, as sections of a model file."""
+    sections: dict[str, dict[str, Any]] = {"units": {"length": length, "time": time}, "data": data}
+    given = {name: {key: v for key, v in keys.items() if v is not None} for name, keys in sections.items()}
+    return {name: keys for name, keys in given.items() if keys}
 
 
 def say(text: str, *, error: bool = False) -> None:

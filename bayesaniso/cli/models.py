@@ -5,14 +5,37 @@ from typing import Annotated
 
 import typer
 
-from bayesaniso.cli.messages import Data, Errors, Force, Model, Seed, say
+from bayesaniso.cli.messages import (
+    Data,
+    Datum,
+    Errors,
+    Force,
+    LengthUnit,
+    Model,
+    Seed,
+    SourceDepth,
+    SourceOffset,
+    TimeUnit,
+    reading_keys,
+    say,
+)
 
 
-def check(model: Model, data: Data = None, errors: Errors = None) -> None:
+def check(
+    model: Model,
+    data: Data = None,
+    errors: Errors = None,
+    length_unit: LengthUnit = None,
+    time_unit: TimeUnit = None,
+    datum: Datum = None,
+    source_offset: SourceOffset = None,
+    source_depth: SourceDepth = None,
+) -> None:
     """Read and validate a model and its data, and print what was understood."""
     from bayesaniso.spec.loading import load_spec
 
-    spec = load_spec(model, data, errors=errors, planned=True)
+    keys = reading_keys(length_unit, time_unit, datum=datum, source_offset=source_offset, source_depth=source_depth)
+    spec = load_spec(model, data, errors=errors, keys=keys, planned=True)
     if spec.file.truth:
         spec.at_truth()
     say(spec.describe())

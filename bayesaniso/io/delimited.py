@@ -15,6 +15,7 @@ from bayesaniso.io.text import counted, listed
 from bayesaniso.io.units import kind_of
 
 _SEPARATORS = (";", "|", "\t", ",")
+_ONE_OR_TWO_WAY = re.compile(r"(?i)\b(one|two)\W?way(\ntravel)?(\ntime)?")
 _GAP = re.compile(r"\s{2,}|\t")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eEdD][+-]?\d+)?")
 _RULE = re.compile(r"[\s,;|\"=_*+:-]*")
@@ -164,6 +165,7 @@ def _join_header_words(words: list[str]) -> list[str]:
     if all(word[:1] in "([" or kind_of(word) or word in "-%" for word in words) or is_data(words):
         return words
     joined: list[str] = []
+    words = _ONE_OR_TWO_WAY.sub(lambda match: match[0].replace("\n", " "), "\n".join(words)).split("\n")
     for word in words:
         last = joined[-1] if joined else ""
         is_unit = (word[:1] in "([" and last[-1:] not in ")]") or word == "%"

@@ -1,7 +1,8 @@
 """Measured depth along a deviated well as x, y and true depth, by minimum curvature."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from bayesaniso.io.cells import Cells
 from bayesaniso.io.headers import ENDS, QUANTITY
 from bayesaniso.io.numbers import read_numbers
 from bayesaniso.io.rows import null_markers
-from bayesaniso.io.schema import column_units, locate
+from bayesaniso.io.schema import column_units, locate, near_misses
 from bayesaniso.io.sources import read_cells
 from bayesaniso.io.units import factor
 
@@ -105,15 +106,27 @@ def _place(cells: Cells, frame: pd.DataFrame, end: str, survey: Survey, has_y: b
     cells.notes.append(f"Placed the {end}s along {survey.name} by minimum curvature ({conventions}).")
 
 
-def read_survey(path: Path, defaults: Mapping[str, str], z_is_up: bool) -> Survey:
-    """A deviation survey. Its `wellhead_z` runs the same way as the z of the picks."""
+def _survey_cells(path: Path) -> Cells:
+    """A survey's cells under the names of `_STATION`. Three columns with no header are those, in that order."""
     try:
         cells = read_cells(path)
     except InputError as error:
         if "under [data]" not in error.remedy:  # those keys apply to the picks alone
             raise
+        with suppress(InputError):
+            return read_cells(path, _STATION)
         remedy = "Save the survey by itself, under the header md (m), inclination (deg), azimuth (deg)"
         raise InputError(error.cause, remedy, error.file, error.where) from None
+    missing = [name for name in _STATION if name not in {header.name for header in cells.headers}]
+    meant = dict(near_misses(cells, missing))
+    meant |= {header.text: "md" for header in cells.headers if header.name == "depth" and "md" in missing}
+    cells.headers = [replace(header, name=meant.get(header.text, header.name)) for header in cells.headers]
+    return cells
+
+
+def read_survey(path: Path, defaults: Mapping[str, str], z_is_up: bool) -> Survey:
+    """A deviation survey. Its `wellhead_z` runs the same way as the z of the picks."""
+    cells = _survey_cells(path)
     places = locate(cells, _STATION + _WELLHEAD)
     if missing := [name for name in _STATION if name not in places]:
         cause = f"a deviation survey needs {', '.join(missing)}"
@@ -121,6 +134,8 @@ def read_survey(path: Path, defaults: Mapping[str, str], z_is_up: bool) -> Surve
     units = column_units(cells, {name: cells.headers[i] for name, i in places.items()}, defaults)
     frame = read_numbers(cells, places)
     frame = frame.mask(null_markers(frame)) * [factor(units[name], QUANTITY[name]) for name in frame]
+    if not frame.index.is_unique:  # sets of columns side by side run across the page, or down it
+        frame = frame.sort_values("md")
     frame.loc[frame["inclination"] == 0, "azimuth"] = 0.0  # a vertical hole has none
     stations = frame[list(_STATION)]
     cells.refuse(stations.isna().any(axis=1), "a station is incomplete", "Complete it or remove it")

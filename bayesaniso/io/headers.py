@@ -16,8 +16,8 @@ NORMAL = ("n1", "n2", "n3")
 #: What each column with a unit measures.
 QUANTITY: dict[str, Kind] = {
     **{f"{end}_{axis}": "length" for end in ENDS for axis in ("x", "y", "z", "md")},
-    **dict.fromkeys(("depth", "md", "wellhead_x", "wellhead_y", "wellhead_z"), "length"),
-    **dict.fromkeys(("time", "sigma_time"), "time"),
+    **dict.fromkeys(("depth", "md", "tvd", "tvdss", "offset", "wellhead_x", "wellhead_y", "wellhead_z"), "length"),
+    **dict.fromkeys(("time", "sigma_time", "owt", "twt"), "time"),
     **dict.fromkeys((*SLOWNESS, "sigma_p", "sigma_p1", "sigma_p2", "sigma_p3"), "slowness"),
     **dict.fromkeys((*SHARED, "sigma_own"), "slowness"),
     **dict.fromkeys(("velocity", "sigma_velocity"), "velocity"),
@@ -49,7 +49,12 @@ _OTHER_WORDS = {
     "reflector": "reflector refl",
     "shot": "shot shotid shotno shotnumber",
     "depth": "depth",
-    "md": "md measureddepth",
+    "md": "md measureddepth mdkb mdrkb mdrt mddf ahd alongholedepth depthmd",
+    "tvd": "tvd trueverticaldepth verticaldepth tvdkb tvdrkb tvdrt tvddf depthtvd",
+    "tvdss": "tvdss sstvd tvdmsl tvdsrd tvdsd tvdsubsea subseadepth depthss depthmsl depthsrd zss",
+    "owt": "owt owtt 1wt oneway onewaytime onewaytraveltime verticaltime tv tvert",
+    "twt": "twt twtt 2wt twoway twowaytime twowaytraveltime",
+    "offset": "offset sourceoffset shotoffset srcoffset",
     "inclination": "inclination inc incl dev devi deviation",
     "azimuth": "azimuth az azi azim",
 }

@@ -26,24 +26,30 @@ if TYPE_CHECKING:
 Array = NDArray[np.float64]
 
 _SONIC_CURVES = ("DT", "DTC", "DTCO", "DTP", "DT4P", "AC", "VP")
+_GAP = 5  # usual steps of a log
 _SPELLINGS = {"f": "ft", "uspf": "us/ft", "uspm": "us/m"}
 _WORD = re.compile(r"'[^']*'|\"[^\"]*\"|\S+")
 _RUN_ON = re.compile(r"(?<=\d)(?=-\d)")  # a fixed width can leave no space before a minus sign
 
 
 def sonic_group(path: Path, curve: str | None, edges: Array | None) -> "xr.Dataset":
+    """`blocked_log` of a LAS file whose depths are the layers' own."""
+    if edges is None:
+        raise InputError("a sonic log is drawn over layers, and this model has none", "Leave it out", path)
+    log = blocked_log(*read_sonic(path, curve, "--sonic-curve"), edges)
+    if log["velocity"].isnull().all():
+        raise InputError("its depths lie outside the layers", "Give it the datum of the picks", path)
+    return log
+
+
+def blocked_log(depth: Array, slowness: Array, curve: str, edges: Array) -> "xr.Dataset":
     """A sonic log, and its velocity in each layer between `edges` (km): NaN where it has no samples.
 
     The log is averaged in slowness, which keeps the vertical traveltime.
     """
     import xarray as xr
 
-    if edges is None:
-        raise InputError("a sonic log is drawn over layers, and this model has none", "Leave it out", path)
-    depth, slowness, curve = _read_sonic(path, curve)
     counts, totals = (np.histogram(depth, edges, weights=weights)[0] for weights in (None, slowness))
-    if not counts.any():
-        raise InputError("its depths lie outside the layers", "Give it the datum of the picks", path)
     velocity = np.divide(counts, totals, out=np.full(counts.size, np.nan), where=counts > 0)
     log = {"depth": ("sample", depth), "slowness": ("sample", slowness)}
     return xr.Dataset(log | {"edges": ("edge", edges), "velocity": ("layer", velocity)}, attrs={"curve": curve})
@@ -63,18 +69,31 @@ class _Log(NamedTuple):
         return str(self.header.version[name].value).upper() if name in self.header.version else ""
 
 
-def _read_sonic(path: Path, curve: str | None = None) -> tuple[Array, Array, str]:
-    """A sonic log's depths (km) and slownesses (s/km), without its nulls, and the name of its curve."""
+def sample_lengths(depth: Array) -> Array:
+    """The thickness that each sample of a log stands for, given their depths in order. A gap belongs to none."""
+    steps = np.diff(depth)
+    if not (steps > 0).any():
+        return np.zeros(depth.size)
+    usual = np.median(steps[steps > 0])
+    steps = np.r_[usual, np.where(steps > _GAP * usual, usual, steps), usual]
+    return (steps[:-1] + steps[1:]) / 2
+
+
+def read_sonic(path: Path, curve: str | None, option: str) -> tuple[Array, Array, str]:
+    """A sonic log's depths (km) and slownesses (s/km), without its nulls, and the name of its curve.
+
+    `option` is how the user names a curve, for messages.
+    """
     lines = read_text(path).split("\n")
     logs = _logs(lines, path)
     known = list(dict.fromkeys(name for log in logs for name in log.places))
     name = curve.upper() if curve else next((name for name in _SONIC_CURVES if name in known), "")
     if name not in known:
         cause = f"it has no curve {name or 'that is named like a sonic log'}"
-        raise InputError(cause, f"Name one with --sonic-curve. {suggest(name, known)}", path)
+        raise InputError(cause, f"Name one with {option}. {suggest(name, known)}", path)
     depth, slowness = np.hstack([_samples(lines, log, name, path) for log in logs if name in log.places])
     if not depth.size:
-        raise InputError(f"{name} holds no positive numbers", "Name another curve with --sonic-curve", path)
+        raise InputError(f"{name} holds no positive numbers", f"Name another curve with {option}", path)
     order = np.argsort(depth, kind="stable")
     return depth[order], slowness[order], name
 
@@ -187,7 +206,8 @@ def las_text(depth: Array, depth_unit: str, curves: Mapping[str, tuple[Array, st
     log.append_curve("DEPT", depth, unit=allowed.upper(), descr="vertical depth")
     for name, (values, unit, description) in curves.items():
         log.append_curve(name, values, unit=unit, descr=description)
-    ends = {"STRT": depth[0], "STOP": depth[-1], "STEP": np.ptp(depth) / max(len(depth) - 1, 1)}
+    step = np.ptp(depth) / max(len(depth) - 1, 1)
+    ends = {"STRT": depth[0], "STOP": depth[-1], "STEP": step if np.allclose(np.diff(depth), step, atol=0) else 0}
     log.write(text, version=2.0, fmt="%.8g", **{key: f"{value:.8g}" for key, value in ends.items()})
     return text.getvalue()
 

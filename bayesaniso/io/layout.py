@@ -85,20 +85,47 @@ def assemble(
         headers, first = _with_units(headers, first, name, spaced), next(rows, None)
     if first is None:
         raise InputError("it has no rows of data", "Give one row a measurement below the header", name)
+    body: Iterator[Row] = chain([first], rows)
+    blocks = 1 if len(columns or ()) == len(headers) else _blocks(headers)
+    if blocks > 1:
+        headers = headers[: sum(bool(h.text) for h in headers) // blocks]
+        body = _unstacked(body, len(headers), spaced, name)
+        body = chain([first := next(body)], body)
     own = list(headers)
     if columns is not None:
         headers = renamed(headers, columns, first, name)
     # A spreadsheet may pad its rows with thousands of empty cells.
     del headers[max((i for i, h in enumerate(headers) if h.text), default=0) + _UNNAMED_COLUMNS + 1 :]
-    even = _even_rows(chain([first], rows), headers, list(header or ()), name, spaced, remarks)
+    even = _even_rows(body, headers, list(header or ()), name, spaced, remarks)
     cells = Cells(name, headers, *gather(even, len(headers), name))
     if not len(cells.lines):
         raise InputError("it has no rows of data", "Give one row a measurement below the header", name)
+    if blocks > 1:
+        cells.notes.append(f"Took the {blocks} sets of columns that stand side by side as one table.")
     repeats = {r.line for r in remarks if r.place == "between" and _repeats_header(r, own or headers, cells)}
     if repeats:
         cells.notes.append(f"Skipped as repeated headers: line {listed(sorted(repeats))}.")
     cells.remarks = [remark for remark in remarks if remark.line not in repeats]
     return cells
+
+
+def _blocks(headers: Sequence[Header]) -> int:
+    """How many times a well's listing repeats its columns across the page."""
+    texts, names = [h.text for h in headers], {h.name for h in headers}
+    while texts and not texts[-1]:
+        texts.pop()
+    width = len(set(texts))
+    if width < 2 or "" in texts or names & {"mode", "shot"} or not names & {"depth", "md", "tvd", "tvdss"}:
+        return 1
+    return len(texts) // width if texts == texts[:width] * (len(texts) // width) else 1
+
+
+def _unstacked(rows: Iterator[Row], width: int, spaced: bool, name: str) -> Iterator[Row]:
+    for line, cells in rows:
+        if spaced and len(cells) % width and is_data(cells):
+            raise _uneven(len(cells), width * (1 + len(cells) // width), spaced, name, line)
+        parts = (cells[start : start + width] for start in range(0, len(cells), width))
+        yield from ((line, part) for i, part in enumerate(parts) if not i or "".join(part).strip())
 
 
 def _repeats_header(remark: Remark, headers: Sequence[Header], cells: Cells) -> bool:

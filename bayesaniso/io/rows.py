@@ -95,14 +95,15 @@ def distances(frame: pd.DataFrame) -> pd.Series:
     return sum((frame[f"receiver_{axis}"] - frame[f"source_{axis}"]) ** 2 for axis in axes) ** 0.5
 
 
-def without_null_rays(cells: Cells, frame: pd.DataFrame) -> pd.DataFrame:
-    """The picks but those with no time to run, at their own source, as refraction programs write them."""
-    null = (frame["time"] <= 0) & (distances(frame) < 1e-12) & (frame["reflector"] == 0)
-    if null.any() and not null.all():
-        lines = cells.where(frame.index[null])
-        cells.notes.append(f"Left out {counted(null.sum(), 'pick')} with no offset and no time: {lines}.")
-        return frame[~null]
-    return frame
+def null_rays(cells: Cells, frame: pd.DataFrame) -> np.ndarray:
+    """The picks to leave out for having no time to run, at their own source, as refraction programs write them."""
+    if "time" in frame:
+        null = ((frame["time"] <= 0) & (distances(frame) < 1e-12) & (frame["reflector"] == 0)).to_numpy()
+        if null.any() and not null.all():
+            lines = cells.where(frame.index[null])
+            cells.notes.append(f"Left out {counted(null.sum(), 'pick')} with no offset and no time: {lines}.")
+            return null
+    return np.zeros(len(frame), bool)
 
 
 def size_of_value(frame: pd.DataFrame, sigma: str) -> pd.Series:

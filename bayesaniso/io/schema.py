@@ -116,7 +116,8 @@ def column_units(cells: Cells, headers: Mapping[str, Header], defaults: Mapping[
         value = "p3" if name == "sigma_p" else name.removeprefix("sigma_")
         unit = header.unit or units.get(value) or _default(kind, defaults)
         if unit is None:
-            remedy = f"Write it in the header, as in '{name} ({_EXAMPLE[kind]})', or give `{kind}` under [units]"
+            remedy = f"Write it in the header, as in '{header.stem} ({_EXAMPLE[kind]})', or give `{kind}` under [units]"
+            remedy += f" (for fit and check, --{kind}-unit)" * (kind in ("length", "time"))
             raise InputError(f"the column {quoted(header.text)} has no unit", remedy, cells.name)
         try:
             units[name] = canonical(unit, kind)

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 from typing import Literal, TextIO
@@ -15,6 +15,7 @@ import pandas as pd
 
 from bayesaniso.errors import InputError, suggest
 from bayesaniso.io.cells import Cells
+from bayesaniso.io.checkshots import Checkshot
 from bayesaniso.io.deviation import place_in_wells, read_survey
 from bayesaniso.io.doubts import doubt_values
 from bayesaniso.io.headers import PER_CENT, QUANTITY, Header, parse_header, squeeze
@@ -27,9 +28,9 @@ from bayesaniso.io.rows import (
     check_positive,
     check_values,
     normalise_directions,
+    null_rays,
     size_of_value,
     usable_rows,
-    without_null_rays,
 )
 from bayesaniso.io.run import write_file
 from bayesaniso.io.schema import COLUMNS, TableKind, column_units, detect_kind, locate_columns, near_misses
@@ -53,6 +54,7 @@ class Table:
         notes: What the reader ignored, renamed or left out.
         warnings: What it kept, but doubts.
         vertical: What the file itself says its z to be, "depth" or "elevation"; None if it does not say.
+        logs: The well logs that a model file names, by kind: depth in km, and slowness in s/km.
     """
 
     frame: pd.DataFrame
@@ -62,6 +64,7 @@ class Table:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     vertical: str | None = None
+    logs: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
 
 def read_table(
@@ -75,6 +78,7 @@ def read_table(
     sheet: str | None = None,
     source_survey: Path | None = None,
     receiver_survey: Path | None = None,
+    checkshot: Mapping[str, float] | None = None,
 ) -> Table:
     """Read picks, slownesses, waves or laboratory velocities. Whatever is ambiguous raises an InputError.
 
@@ -88,8 +92,11 @@ def read_table(
         sheet: The workbook's sheet, where several hold tables.
         source_survey: The deviation survey that turns `source_md` into coordinates.
         receiver_survey: The same for `receiver_md`.
+        checkshot: For a table of depth and time alone, any of `datum`, `source_offset` and `source_depth`. They are
+            in the length of `units`, or else in the unit of the depths.
     """
     cells = read_cells(source, columns, sheet)
+    well = Checkshot.recognised(cells, checkshot or {}, units or {})
     kind = detect_kind(cells, geometry_only)
     places = locate_columns(cells, kind)
     kept = _locate_kept(cells, keep, places)
@@ -99,25 +106,29 @@ def read_table(
     check_values(cells, frame, geometry_only)
 
     headers = {name: cells.headers[places[name]] for name in frame}
-    as_written = frame.filter(regex="^(time|velocity|sigma_)")
+    as_written = frame.filter(regex="^(time|velocity|sigma_)").copy()
     written = _convert(cells, frame, headers, units or {})
-    z_is_up = _point_z_down(cells, frame, headers, vertical)
+    z_is_up = not well and _point_z_down(cells, frame, headers, vertical)
     normalise_directions(frame)
-    if kind == "picks":
+    if well:
+        survey = read_survey(receiver_survey, units or {}, False) if receiver_survey else None
+        well.place(cells, frame, written, (units or {}).get("length", written["receiver_z"]), survey)
+    elif kind == "picks":
         paths = {"source": source_survey, "receiver": receiver_survey}
         surveys = {end: read_survey(path, units or {}, z_is_up) for end, path in paths.items() if path}
         place_in_wells(cells, frame, written, surveys)
     elif source_survey or receiver_survey:
         raise InputError(f"a deviation survey does not apply to {kind}", "Remove it", cells.name)
     _complete(cells, frame, written, kind, places)
-    if "time" in frame:
-        frame = without_null_rays(cells, frame)
-    check_positive(cells, as_written.loc[frame.index])
+    real = ~null_rays(cells, frame)
+    check_positive(cells, as_written[real])
+    frame = frame[real]
 
     frame = frame[[name for name in COLUMNS[kind] if name in frame]].copy()
     for name, place in kept.items():
         frame[name] = _kept_column(cells, name, place, frame.index)
     stated = frozenset(name for name in ("mode", "reflector") if _is_filled(cells, places.get(name)))
+    stated |= {"reflector"} if well and well.time != "time" else set()  # so a title may speak of two-way times
     _weigh_what_was_dropped(
         cells, kind, {**places, **kept}, Reading(written, stated, "elevation" if z_is_up else "depth")
     )
@@ -200,6 +211,8 @@ def _locate_kept(cells: Cells, keep: Sequence[str], places: Mapping[str, int]) -
 
 
 def _kept_column(cells: Cells, name: str, place: int, lines: pd.Index) -> pd.Series:
+    if not lines.is_unique:
+        raise InputError(f"{name} stands in several sets of columns", "Give one row a measurement", cells.name)
     labels = read_labels(cells, place, lines)
     if not cells.certain_encoding:
         foreign = ~labels.astype(str).map(str.isascii)

@@ -25,6 +25,7 @@ class Report:
         places: The dimensions along which the mean model is exported, and the columns that place its rows.
         layer_depths: The edges (km) of the layers, if the result can be read as a log.
         in_depth: Then, given a name, some depths (layer, point) in km and its (draw, layer, point) values there.
+        files: The further files, by name, that the run's model file needs.
     """
 
     title: str
@@ -34,6 +35,7 @@ class Report:
     places: Callable[[xr.DataTree], tuple[tuple[str, ...], dict[str, Any]]] = lambda _: ((), {})
     layer_depths: Callable[[xr.DataTree], Any] = lambda _: None
     in_depth: Any = None
+    files: Callable[[xr.DataTree], dict[str, str]] = lambda _: {}
 
 
 def report_of(tree: xr.DataTree) -> Report:

@@ -9,6 +9,7 @@ from bayesaniso.io.headers import ENDS
 from bayesaniso.report.patterns import Arrangement
 from bayesaniso.report.reading import Array, axis_label, shown, table_of
 from bayesaniso.report.style import BLUE, GREY, ORANGE, panels
+from bayesaniso.report.verdict import Finding
 
 
 def pick_arrangement(tree: xr.DataTree) -> Arrangement:
@@ -33,6 +34,21 @@ def pick_arrangement(tree: xr.DataTree) -> Arrangement:
     else:
         gathers["position along each receiver's gather"] = (station, _stations(tree, "source")[0])
     return Arrangement(groups, coordinates, gathers, table.groupby(["mode", "reflector"]).ngroup().to_numpy())
+
+
+def gives_nmo_velocity(tree: xr.DataTree) -> bool:
+    """Whether ellipses were fitted to rays nearer the horizontal. SH's wavefront is one, so it is exempt."""
+    flat = np.median(tree["rays"]["angle"]) >= 45
+    return bool("v_vertical" in tree["posterior"] and flat and "SH" not in set(table_of(tree)["mode"]))
+
+
+def nmo_findings(tree: xr.DataTree, sequel: str = "") -> list[Finding]:
+    """The warning that such a fit's `v_vertical` is not the true one (Michelena, 1993, chapter 2)."""
+    answer = (
+        "Only if the rock is elliptical. These rays are nearer the horizontal, so v_vertical is the vertical NMO "
+        f"velocity. For P waves in a shale the true one is usually higher, and Vh / Vv lower. {sequel}"
+    )
+    return [Finding("Is v_vertical the true vertical velocity?", answer.strip())] * gives_nmo_velocity(tree)
 
 
 def is_areal(tree: xr.DataTree) -> bool:

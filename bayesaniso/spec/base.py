@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesaniso.errors import InputError, suggest
+from bayesaniso.io.checkshots import SETTINGS
 from bayesaniso.io.display import KINDS, STIFFNESS, label, user_unit
 from bayesaniso.io.headers import QUANTITY
 from bayesaniso.io.tables import Table
@@ -21,7 +22,7 @@ from bayesaniso.parameters.quantity import Quantity
 from bayesaniso.spec.sections import ModelFile
 
 DATA_FILE = "data.csv"  # the table's name in a run folder
-_READING_KEYS = ("sheet", "columns", "source_survey", "receiver_survey")
+_READING_KEYS = ("sheet", "columns", "source_survey", "receiver_survey", *SETTINGS)
 
 
 class Spec(ABC):

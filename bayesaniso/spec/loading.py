@@ -11,33 +11,51 @@ import pandas as pd
 
 from bayesaniso.catalogue import PROBLEMS, part_of
 from bayesaniso.errors import InputError
+from bayesaniso.io.checkshots import SETTINGS
 from bayesaniso.io.tables import Table, read_table
 from bayesaniso.io.text import read_text
 from bayesaniso.spec.base import Spec
 from bayesaniso.spec.sections import ModelFile
 
+Keys = Mapping[str, Mapping[str, Any]]
 
-def load_spec(path: str | Path, data: str | Path | None = None, *, errors: str | None = None, **options: bool) -> Spec:
-    """Read a model file, or a bare table. `data` and `errors` replace the model's; the options are `make_spec`'s."""
-    path = Path(path)
+
+def load_spec(
+    path: str | Path,
+    data: str | Path | None = None,
+    *,
+    errors: str | None = None,
+    keys: Keys | None = None,
+    **options: bool,
+) -> Spec:
+    """Read a model file, or a bare table. The options are `make_spec`'s.
+
+    `data` and `errors` replace the model's, as do the `keys` of its sections, such as {"units": {"time": "ms"}}.
+    """
+    path, keys = Path(path), plain(keys or {})
     if path.suffix.lower() != ".toml":
-        file, table = load_parts(path, data)
+        file, table = load_parts(path, data, keys=keys)
         return spec_class(file.problem)(file.with_errors(errors), table)
-    source = None if data is None else Path(data)
-    return make_spec(read_toml(path), source, path, errors=errors, **options)
+    document = read_toml(path)
+    for name, given in keys.items():
+        if isinstance(section := document.get(name, {}), dict):
+            document[name] = section | given
+    return make_spec(document, None if data is None else Path(data), path, errors=errors, **options)
 
 
-def load_parts(path: Path, data: str | Path | None = None, keep: str = "") -> tuple[ModelFile, Table]:
+def load_parts(
+    path: Path, data: str | Path | None = None, keep: str = "", keys: Keys | None = None
+) -> tuple[ModelFile, Table]:
     """A model file, or the default for a bare table, and its table, not yet joined. `keep` names a further column."""
     if path.suffix.lower() == ".toml":
         file, source = _parsed(read_toml(path), None if data is None else Path(data), path)
         return file, _read(file, source, path.parent, False, keep)
     if data is not None:
         raise InputError("a table was given in place of a model file, and another as data", "Give just one", path)
-    table = read_table(path, keep=[keep] if keep else [])
+    table = _read(ModelFile.parse({"problem": "", **(keys or {})}), path, Path(), False, keep)
     kind = next(kind for kind in map(spec_class, PROBLEMS) if table.kind in kind.measured)
     note = f"With no model file, the {kind.problem} problem and its defaults are assumed."
-    return kind.File.parse({"problem": kind.problem}), replace(table, notes=(note, *table.notes))
+    return kind.File.parse({"problem": kind.problem, **(keys or {})}), replace(table, notes=(note, *table.notes))
 
 
 def make_spec(
@@ -95,7 +113,7 @@ def _parsed(
 
 def _read(file: ModelFile, source: Path | pd.DataFrame, folder: Path, geometry_only: bool, keep: str = "") -> Table:
     data = file.data
-    return read_table(
+    table = read_table(
         source,
         columns=data.columns,
         units=file.units.model_dump(exclude_none=True),
@@ -105,7 +123,9 @@ def _read(file: ModelFile, source: Path | pd.DataFrame, folder: Path, geometry_o
         sheet=data.sheet,
         source_survey=folder / data.source_survey if data.source_survey else None,
         receiver_survey=folder / data.receiver_survey if data.receiver_survey else None,
+        checkshot=data.model_dump(include=set(SETTINGS), exclude_none=True),
     )
+    return file.completed(table, folder)
 
 
 def plain(value: Any) -> Any:

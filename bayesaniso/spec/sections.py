@@ -1,6 +1,7 @@
 """The keys that every model file shares."""
 
 from collections.abc import Collection, Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -16,6 +17,7 @@ from pydantic import (
 )
 
 from bayesaniso.errors import InputError, suggest
+from bayesaniso.io.tables import Table
 from bayesaniso.io.units import canonical
 from bayesaniso.noise import FAMILIES
 
@@ -64,6 +66,9 @@ class Data(Section):
     vertical: Literal["depth", "elevation"] | None = None
     source_survey: str | None = None
     receiver_survey: str | None = None
+    datum: Number | None = None
+    source_offset: Number | None = None
+    source_depth: Number | None = None
 
 
 class Units(Section):
@@ -109,6 +114,10 @@ class ModelFile(Section):
     priors: dict[str, Any] = {}
     truth: dict[str, Any] = {}
     sampler: Sampler = Sampler()
+
+    def completed(self, table: Table, folder: Path) -> Table:
+        """The table with whatever other files in `folder` this kind of model reads."""
+        return table
 
     def with_errors(self, errors: str | None) -> Self:
         """This file with `errors` under `[noise]` replaced, unless that is None."""

@@ -107,7 +107,8 @@ def whole_fit(problem: Problem, **options: int | None) -> Result:
 def digest(spec: Spec, *settings: object) -> str:
     """A fingerprint of a model, its data and some settings."""
     described = repr((version("bayesaniso"), spec.to_document(), list(spec.frame), settings))
-    return hashlib.sha256(described.encode() + pd.util.hash_pandas_object(spec.frame).values.tobytes()).hexdigest()[:16]
+    rows = [pd.util.hash_pandas_object(frame).to_numpy().tobytes() for frame in (spec.frame, *spec.table.logs.values())]
+    return hashlib.sha256(b"".join([described.encode(), *rows])).hexdigest()[:16]
 
 
 def kept_in(checkpoint: Path) -> Iterator[Path]:

@@ -11,7 +11,7 @@ from bayesaniso.problems.grid.figures import NAMES, crossed_cells, figures, rela
 from bayesaniso.report.contract import Report
 from bayesaniso.report.errors import overturning
 from bayesaniso.report.patterns import patterns
-from bayesaniso.report.picks import pick_arrangement
+from bayesaniso.report.picks import nmo_findings, pick_arrangement
 from bayesaniso.report.reading import axis_label, draws_of, model_of, shown
 from bayesaniso.report.significance import CLAIMED, POSSIBLE, chance_of_zero
 from bayesaniso.report.verdict import Finding
@@ -21,7 +21,7 @@ from bayesaniso.report.wording import in_words
 def findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
     advice = "Try smaller cells, and check the wells' positions and the picks' time zero."
     random = patterns(tree, pick_arrangement(tree), advice)
-    return [*_resolution(tree, table), *_one_row(tree), *_anisotropy(tree), _rays(tree), random]
+    return [*_resolution(tree, table), *_one_row(tree), *_anisotropy(tree), *nmo_findings(tree), _rays(tree), random]
 
 
 def _one_row(tree: xr.DataTree) -> list[Finding]:

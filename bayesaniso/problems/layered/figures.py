@@ -10,6 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
+from bayesaniso.io.las import sample_lengths
 from bayesaniso.problems.layered.lateral_figures import lateral_factor, lateral_terms, shot_residuals
 from bayesaniso.problems.layered.rocks import (
     in_depth,
@@ -21,6 +22,7 @@ from bayesaniso.problems.layered.rocks import (
     wavefront,
 )
 from bayesaniso.problems.layered.steps import interface_probability, is_profile
+from bayesaniso.problems.layered.time_depth import drift, has_drift, has_time_depth, log_of, time_depth
 from bayesaniso.report.picks import is_areal, residuals
 from bayesaniso.report.reading import Array, axis_label, shown, table_of
 from bayesaniso.report.style import BLUE, COLOURS, GREEN, GREY, ORANGE, PURPLE, SKY, YELLOW, literal, panels
@@ -31,11 +33,12 @@ _MOST_WAVEFRONTS = 12
 
 
 def figures(tree: xr.DataTree) -> list:
-    suits = {wavefronts: not medium_of(tree).judged_by_ratio, sonic_log: "sonic" in tree.children}
+    suits = {wavefronts: not medium_of(tree).judged_by_ratio, sonic_log: log_of(tree) is not None}
+    suits |= {time_depth: has_time_depth(tree), drift: has_drift(tree)}
     suits |= {lateral_factor: bool(lateral_terms(tree)), shot_residuals: is_areal(tree)}
     suits[interface_probability] = is_profile(tree)
-    every = (velocities, sonic_log, interface_probability, rays, wavefronts, lateral_factor, residuals, shot_residuals)
-    return [draw for draw in every if suits.get(draw, True)]
+    every = (velocities, time_depth, sonic_log, drift, interface_probability, rays, wavefronts, lateral_factor)
+    return [draw for draw in (*every, residuals, shot_residuals) if suits.get(draw, True)]
 
 
 def velocities(tree: xr.DataTree) -> Figure:
@@ -64,16 +67,17 @@ def velocities(tree: xr.DataTree) -> Figure:
 
 
 def sonic_log(tree: xr.DataTree) -> Figure:
-    """The sonic log, raw and averaged in slowness over each layer, on the posterior's velocities. It played no part in
-    the fit. In a vertical well it measures the vertical velocity, at a higher frequency, so it may be faster."""
+    """The sonic log, raw and averaged in slowness over each layer, on the posterior's velocities. Only a log under
+    [logs] may play a part in the fit. It measures the vertical velocity, at a higher frequency, so it may be faster."""
     figure, (axis,) = panels(height=5.6, width=7)
-    log, table = tree["sonic"], summary(tree)
+    log, table = log_of(tree), summary(tree)
     depth, edges = shown(tree, log["depth"].values, "km"), shown(tree, log["edges"].values, "km")
     for name, colour in zip(medium_of(tree).speeds, (BLUE, ORANGE), strict=False):
         profile(axis, tree, table, name, colour, name)
-    axis.plot(
-        shown(tree, 1 / log["slowness"].values, "km/s"), depth, color=GREY, lw=0.4, label=literal(log.attrs["curve"])
-    )
+    speed = shown(tree, 1 / log["slowness"].values, "km/s")
+    gaps = 1 + np.flatnonzero(np.diff(depth) > 10 * sample_lengths(depth)[1:])
+    broken = (np.insert(values, gaps, np.nan) for values in (speed, depth))
+    axis.plot(*broken, color=GREY, lw=0.4, label=literal(log.attrs["curve"]))
     steps = np.repeat(shown(tree, log["velocity"].values, "km/s"), 2)
     axis.plot(steps, np.repeat(edges, 2)[1:-1], "k--", lw=1.2, label="upscaled log")
     axis.set(xlabel=axis_label(tree, "velocity", "km/s"), ylabel=axis_label(tree, "depth", "km"))

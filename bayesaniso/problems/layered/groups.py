@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesaniso.io.las import blocked_log
 from bayesaniso.problems.layered.interfaces import sensor_range, split_nodes
 from bayesaniso.problems.layered.media.base import Earth
 from bayesaniso.problems.layered.spec import LayeredSpec
@@ -40,6 +41,8 @@ def groups(spec: LayeredSpec, tree: xr.DataTree) -> dict[str, xr.Dataset]:
     found["layers"] = xr.Dataset(
         {name: ("layer", values) for name, values in columns.items()}, {"layer": spec.coords["layer"]}
     )
+    if (log := spec.table.logs.get("sonic")) is not None:
+        found["log"] = blocked_log(log["depth"].to_numpy(), log["slowness"].to_numpy(), log.attrs["curve"], edges)
     if spec.file.earth.lateral_order:
         found["layers"].attrs["centre"] = spec.centre
     return found

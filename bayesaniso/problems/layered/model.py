@@ -26,6 +26,7 @@ from bayesaniso.problems.layered.gradients import GRADIENT
 from bayesaniso.problems.layered.groups import groups
 from bayesaniso.problems.layered.interface_variables import interfaces
 from bayesaniso.problems.layered.lateral import lateral_names
+from bayesaniso.problems.layered.log_variables import thomsen_from_log
 from bayesaniso.problems.layered.spec import LayeredSpec
 from bayesaniso.problems.traveltimes import Sized, TraveltimeProblem
 from bayesaniso.report.reading import element_names
@@ -53,6 +54,7 @@ class Layered(TraveltimeProblem):
         whole = self._whole or spec
         changes = lateral_names(whole) + [GRADIENT] * bool(whole.gradients)
         earth = whole.medium.build(whole) | {name: parameter(whole, name) for name in changes}
+        thomsen_from_log(whole, earth)
         times = spec.tracer.times(earth | interfaces(whole))
         return self._observe(times + self._shifts())
 
@@ -172,7 +174,9 @@ class Layered(TraveltimeProblem):
     def _optimised(self) -> list[str]:
         spec = self._spec
         many = len(spec.coords["layer"]) > _SAMPLED_SMOOTHNESS or spec.is_placed
-        smoothness = [name for name in spec.priors if name.endswith(("_spread", "_length")) and "static" not in name]
+        smoothness = [
+            name for name in spec.priors if name.endswith(("_spread", "_length", "_scatter")) and "static" not in name
+        ]
         return super()._optimised() + (smoothness if many else [])
 
     def _groups(self, tree: xr.DataTree) -> dict[str, xr.Dataset]:

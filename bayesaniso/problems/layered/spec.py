@@ -3,12 +3,14 @@
 from collections import Counter
 from copy import copy
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, StrictBool
 
 from bayesaniso.errors import InputError
+from bayesaniso.io.tables import Table
 from bayesaniso.parameters import priors
 from bayesaniso.parameters.priors import Distribution
 from bayesaniso.parameters.quantity import Quantity
@@ -16,8 +18,10 @@ from bayesaniso.problems.layered.gradients import GRADIENT, declare_gradients, g
 from bayesaniso.problems.layered.interfaces import declare_interfaces, faces_of, sensor_range
 from bayesaniso.problems.layered.lateral import declare_lateral, lateral_names
 from bayesaniso.problems.layered.layering import Layering, interfaces_of
+from bayesaniso.problems.layered.logs import LOG_FILE, Logs, declare_log, with_log
 from bayesaniso.problems.layered.media import MEDIA, Medium, richest
 from bayesaniso.problems.layered.tracers import TRACERS, Tracer
+from bayesaniso.problems.layered.wells import is_checkshot, with_well_defaults
 from bayesaniso.spec.base import row_error
 from bayesaniso.spec.picks import Picks, check_picks
 from bayesaniso.spec.sections import Data, Number, one_of
@@ -40,6 +44,10 @@ class Earth(Layering):
 class LayeredFile(TraveltimeFile):
     data: PickData = PickData()
     earth: Earth = Earth()
+    logs: Logs | None = None
+
+    def completed(self, table: Table, folder: Path) -> Table:
+        return with_log(self, table, folder) if self.logs and table.kind == "picks" else table
 
 
 class LayeredSpec(TraveltimeSpec):
@@ -47,6 +55,7 @@ class LayeredSpec(TraveltimeSpec):
     File = LayeredFile
 
     def _resolve(self) -> None:
+        self.file = with_well_defaults(self)
         self.layering, self.faces = faces_of(self, *interfaces_of(self))
         self.interfaces = np.array([face.depth_at(sensor_range(self).mean()) for face in self.faces])  # as stated
         self.media, self.modes = self._media(), set(self.frame["mode"])
@@ -62,11 +71,12 @@ class LayeredSpec(TraveltimeSpec):
         if free_axes := self.free_axes.sum():  # each has a false optimum, at right angles to the true one
             self.starts = min(12 + 8 * free_axes, 60)
         self._declare_media()
+        self.logged = declare_log(self)
         declare_gradients(self)
         declare_lateral(self)
         declare_interfaces(self, self.faces)
         self.curved = self.tracer.bends or ("depth" in self.quantities and not self.is_placed)
-        self.noise.declare(self, "sigma_time" in self.frame, 0.005 * np.median(self.picks.time), "s")
+        self.noise.declare(self, "sigma_time" in self.frame, self.pick_error, "s")
         self._declare_shifts()
         self.declare_errors()
 
@@ -74,6 +84,12 @@ class LayeredSpec(TraveltimeSpec):
     def tracer(self) -> Tracer:
         """The simplest that can trace this earth."""
         return next(tracer for kind in TRACERS if (tracer := kind(self)).suits())
+
+    @property
+    def pick_error(self) -> float:
+        """A checkshot's times are long, and no less precise for that."""
+        guessed = "sigma_time" not in self.frame and is_checkshot(self.frame)
+        return 0.001 * float(np.median(self.picks.time)) if guessed else super().pick_error
 
     def having(self, trait: str) -> np.ndarray:
         """Which layers' media have a trait of `Medium`, such as `upright`."""
@@ -237,6 +253,10 @@ class LayeredSpec(TraveltimeSpec):
             facts["lateral factor"] = f"of order {order}, equal to 1 at x = {x}" + f", y = {y}" * self.has_y
         if self.gradients:
             facts["gradients"] = f"velocities are quoted at {self.span(self.gradients.middles(self.interfaces), 'km')}"
+        if self.logged:
+            facts["sonic log"] = (
+                f"gives the prior of {self.logged.name} in {self.logged.covered.sum()} of {len(self.media)} layers"
+            )
         if len(self.modes) > 1:
             facts["modes"] = self.mode_counts()
         return facts
@@ -253,6 +273,10 @@ class LayeredSpec(TraveltimeSpec):
         document["earth"]["gradient"] = bool(self.gradients)
         if self.gradients:  # so that the velocities keep their meaning on other picks
             document["earth"]["extent"] = [float(f"{end:.13g}") for end in self.shown(self.gradients.extent, "km")]
+        if logs := self.file.logs:  # as the run folder keeps it
+            document["logs"] = {"sonic": LOG_FILE, "constrain": logs.constrain} | logs.model_dump(
+                include={"curve"}, exclude_none=True
+            )
         for name in ("depth", "dip"):  # the interfaces' own keys state these, and a prior would override them
             if not self.given(name):
                 document["priors"].pop(name, None)

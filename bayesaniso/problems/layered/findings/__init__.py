@@ -12,6 +12,7 @@ from bayesaniso.problems.layered.findings.interfaces import interface_findings
 from bayesaniso.problems.layered.findings.lateral import lateral_findings
 from bayesaniso.problems.layered.rocks import in_depth, layer_depths, medium_of
 from bayesaniso.problems.layered.steps import is_placed, is_profile, step_finding
+from bayesaniso.problems.layered.time_depth import log_file, log_findings, tables, time_depth_columns
 from bayesaniso.report.contract import Report
 from bayesaniso.report.errors import overturning
 from bayesaniso.report.patterns import patterns
@@ -25,7 +26,7 @@ def findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
     random = patterns(tree, pick_arrangement(tree), advice)
     rock = [ellipse_finding(tree, table)] if medium_of(tree).judged_by_ratio else rock_findings(tree, table)
     rock[1:1] = overturning(tree, rock[0], claims_anisotropy(tree))
-    rock += gradient_findings(tree, table)
+    rock += log_findings(tree) + gradient_findings(tree, table)
     rock += [step_finding(tree)] if is_profile(tree) else []
     rock += [] if is_placed(tree) else interface_findings(tree, table)
     return [*rock, *lateral_findings(tree, table), random]
@@ -34,9 +35,16 @@ def findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
 def _places(tree: xr.DataTree) -> tuple[tuple[str, ...], dict[str, Any]]:
     named = [name for name in ("top", "base", "middle") if name in tree["layers"]]
     edges = {axis_label(tree, edge, "km"): shown(tree, tree["layers"][edge].values, "km") for edge in named}
-    return ("layer",), {"layer": tree["layers"]["layer"].values} | edges
+    return ("layer",), {"layer": tree["layers"]["layer"].values} | edges | time_depth_columns(tree)
 
 
 REPORT = Report(
-    "Layered traveltime tomography", findings, figures, places=_places, layer_depths=layer_depths, in_depth=in_depth
+    "Layered traveltime tomography",
+    findings,
+    figures,
+    tables,
+    files=log_file,
+    places=_places,
+    layer_depths=layer_depths,
+    in_depth=in_depth,
 )

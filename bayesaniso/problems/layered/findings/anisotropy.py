@@ -73,7 +73,7 @@ def rock_findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
         found.append(_fine_layering(tree, anisotropic))
     if "cij" in tree["posterior"] and "SV" in modes_of(tree):
         found.append(_cusps(tree, rocks))
-    if "vp0" in tree["posterior"] and modes_of(tree) == ["P"] and table.loc[table["variable"] == "vs0", "sd"].any():
+    if "vs0" in tree["posterior"] and modes_of(tree) == ["P"] and table.loc[table["variable"] == "vs0", "sd"].any():
         answer = (
             "P waves hardly feel vs0. It is marginalised, and its value hangs on the model being exact. "
             "It also enters c13, c44, c55, c12 and c66. SV picks would measure it."

@@ -99,9 +99,13 @@ class Medium(ABC):
 def profile(spec: "LayeredSpec", name: str, named: str | None = None) -> Any:
     """Add a declared property of the layers to the current PyMC model."""
     from bayesaniso.parameters.variables import parameter
+    from bayesaniso.problems.layered.log_variables import logged_velocity
 
     edges, beds = spec.layer_depths, np.cumsum([False, *(face.sharp for face in spec.faces)])
-    return parameter(spec, name, positions=(edges[:-1] + edges[1:]) / 2 + _FAR * beds, named=named)
+    positions = (edges[:-1] + edges[1:]) / 2 + _FAR * beds
+    if spec.logged and spec.logged.name == name:
+        return logged_velocity(spec, spec.logged, positions, named or name)
+    return parameter(spec, name, positions=positions, named=named)
 
 
 def declare_profile(
