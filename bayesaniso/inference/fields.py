@@ -29,6 +29,7 @@ from bayesaniso.noise.sizing import LinearEarth
 DENSE = 2500  # with more unknowns than this, the SVD would take longer than the posterior
 _TRIALS, _PROBES = 40, 150
 _FAINT_DRIFT, _RANK = 0.003, 400  # of the white variance, below which whitening ignores a drift; and its rank there
+_FULL = 0.1  # the share of J's entries above which it is as good as dense
 _STEPS = (1, 2, 3, 4, 6, 9, 14, 20, 30)  # in a trajectory
 
 
@@ -64,7 +65,7 @@ class Quadratic:
         self.covariance, weights = covariance, covariance.own**-0.5 if covariance else weights
         self.design = sparse.diags_array(weights) @ fields.jacobian(x)
         root = abs(fields.prior_root(x))  # a trace of the prior, so that the band has room for it
-        self._fisher = Bordered(self.design.T @ self.design + 1e-30 * root.T @ root, fields.places)
+        self._fisher = Bordered(_gram(self.design) + 1e-30 * root.T @ root, fields.places)
 
     def factor(self, x: Array) -> Factor | Downdated:
         """The precision's factor, at an x that may differ in its hyperparameters."""
@@ -100,6 +101,14 @@ class Quadratic:
         value, gradient = self.density.posterior(x := self.with_hyper(shift))
         factor = self.factor(x)
         return float(value + np.sum(factor.whiten(gradient[self.free]) ** 2) / 2 - factor.log_determinant)
+
+
+def _gram(design: sparse.sparray) -> sparse.sparray:
+    """J'J. Where rays are broad, the dense product is many times quicker."""
+    if design.nnz < _FULL * np.prod(design.shape) or design.shape[1] > DENSE:
+        return design.T @ design
+    dense = design.toarray()
+    return sparse.csr_array(dense.T @ dense)
 
 
 def find_map(fields: Fields, x: Array) -> Array:

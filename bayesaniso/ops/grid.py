@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from bayesaniso.ops.base import INDICES, VECTOR, KernelOp
-from bayesaniso.rays import grid
+from bayesaniso.rays import grid, smooth
 
 
 class GridTraveltimes(KernelOp):
@@ -18,6 +18,16 @@ class GridTraveltimes(KernelOp):
     input_layouts = (VECTOR, VECTOR, INDICES, INDICES, VECTOR, VECTOR)
     output_layouts = (VECTOR, VECTOR)
     n_parameters = 2
+
+
+class SparseProduct(KernelOp):
+    """A vector, multiplied by a fixed matrix in compressed rows: the linearised times of diving rays."""
+
+    kernel = smooth.product
+    pullback_kernel = smooth.product_pullback
+    input_layouts = (VECTOR, INDICES, INDICES, VECTOR)
+    output_layouts = (VECTOR,)
+    n_parameters = 1
 
 
 def grid_traveltimes(v_vertical: Any, v_horizontal: Any, segments: Sequence[Any]) -> TensorVariable:

@@ -77,6 +77,11 @@ class Spec(ABC):
     def directions(self) -> np.ndarray:
         """Each row's direction (row, 3), not normalised: a wave normal, or a straight ray unfolded at its reflector."""
 
+    @classmethod
+    def claims(cls, table: Table) -> bool:
+        """Whether a bare table is its own, although an earlier problem takes that kind of table too."""
+        return False
+
     @property
     def layer_depths(self) -> np.ndarray | None:
         """The edges (km) of the layers over which a log is averaged, if there are any."""

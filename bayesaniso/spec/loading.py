@@ -53,7 +53,8 @@ def load_parts(
     if data is not None:
         raise InputError("a table was given in place of a model file, and another as data", "Give just one", path)
     table = _read(ModelFile.parse({"problem": "", **(keys or {})}), path, Path(), False, keep)
-    kind = next(kind for kind in map(spec_class, PROBLEMS) if table.kind in kind.measured)
+    kinds = [kind for kind in map(spec_class, PROBLEMS) if table.kind in kind.measured]
+    kind = next((kind for kind in kinds if kind.claims(table)), kinds[0])
     note = f"With no model file, the {kind.problem} problem and its defaults are assumed."
     return kind.File.parse({"problem": kind.problem, **(keys or {})}), replace(table, notes=(note, *table.notes))
 

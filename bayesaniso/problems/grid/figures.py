@@ -9,13 +9,14 @@ from matplotlib.figure import Figure
 
 from bayesaniso.report.picks import residuals
 from bayesaniso.report.reading import Array, axis_label, draws_of, shown
-from bayesaniso.report.style import panels
+from bayesaniso.report.style import COLOURS, panels
+from bayesaniso.report.wording import in_words
 
 NAMES = {"velocity": "velocity", "v_vertical": "Vv", "v_horizontal": "Vh", "ratio": "Vh / Vv"}
 
 
 def figures(tree: xr.DataTree) -> list:
-    return [mean, standard_deviation, coverage, single_draws, residuals]
+    return [mean, *[profile] * ("ground" in tree["cells"]), standard_deviation, coverage, single_draws, residuals]
 
 
 def mean(tree: xr.DataTree) -> Figure:
@@ -27,6 +28,24 @@ def mean(tree: xr.DataTree) -> Figure:
         reach = max(abs(values[crossed_cells(tree)] - 1).max(), 0.02)
         scale = ("PuOr_r", 1 - reach, 1 + reach) if name == "ratio" else ("viridis", speeds.min(), speeds.max())
         _show(axis, tree, values, _label(tree, name), *scale)
+    return figure
+
+
+def profile(tree: xr.DataTree) -> Figure:
+    """Velocity against depth under the ground at three places along the line, as deep as rays reach: medians with 90 %
+    credible bands. The prior is smooth, so a sharp interface shows as a steep rise that ends well below it."""
+    name, cells = "velocity" if "velocity" in tree["posterior"] else "v_horizontal", tree["cells"]
+    figure, (axis,) = panels(height=4.5, width=6)
+    draws, crossed = draws_of(tree, name), crossed_cells(tree)
+    for column, colour in zip(cells.sizes["x"] * np.arange(1, 4) // 4, COLOURS, strict=False):
+        depth = shown(tree, cells["z"].values - cells["ground"].values[column], "km")
+        rows = (depth >= 0) & (depth <= depth[crossed[:, column]].max(initial=0))
+        low, median, high = np.quantile(draws[:, rows, column], [0.05, 0.5, 0.95], axis=0)
+        axis.fill_betweenx(depth[rows], low, high, color=colour, alpha=0.2, lw=0)
+        axis.plot(median, depth[rows], color=colour, label=f"x = {in_words(tree, cells['x'].values[column], 'km')}")
+    axis.set(xlabel=_label(tree, name), ylabel=axis_label(tree, "depth under the ground", "km"))
+    axis.set_ylim(axis.get_ylim()[1], 0)
+    figure.legend(loc="outside upper left", ncols=3, frameon=False)
     return figure
 
 
@@ -98,13 +117,23 @@ def _extent(tree: xr.DataTree) -> list[float]:
 
 def _sections(tree: xr.DataTree, count: int) -> tuple[Figure, Any]:
     nz, nx = crossed_cells(tree).shape
-    figure, axes = panels(1, count, height=np.clip(1.7 + 7.5 / count * nz / nx, 3.2, 7.5), sharex=True, sharey=True)
+    rows = count if (stacked := "ground" in tree["cells"] and nx > 1.5 * nz) else 1
+    height = 0.5 + count * (0.9 + 8 * max(nz / nx, 0.2)) if stacked else np.clip(1.7 + 7.5 / count * nz / nx, 3.2, 7.5)
+    figure, axes = panels(rows, count // rows, height=height, sharex=True, sharey=True)
     figure.set_layout_engine("compressed", h_pad=0.12)
     for axis in axes:
         axis.set(xlim=_extent(tree)[:2], ylim=_extent(tree)[2:], xlabel=axis_label(tree, "x", "km"))
         axis.set_aspect("equal" if 0.2 < nz / nx < 6 else "auto")
-        axis.locator_params(axis="x", nbins=3)
-    axes[0].set_ylabel(axis_label(tree, "depth", "km"))
+        axis.locator_params(axis="x", nbins=8 if stacked else 3)
+        if "ground" in tree["cells"]:
+            x, ground = (shown(tree, tree["cells"][name].values, "km") for name in ("x", "ground"))
+            x, ground = np.r_[_extent(tree)[0], x, _extent(tree)[1]], np.pad(ground, 1, "edge")
+            axis.fill_between(x, 2 * _extent(tree)[3] - _extent(tree)[2], ground, color="white", lw=0, zorder=2)
+            axis.plot(x, ground, color="black", lw=1)
+    for axis in axes[:rows]:
+        axis.set_ylabel(axis_label(tree, "depth", "km"))
+    for axis in axes[: rows - 1]:
+        axis.set_xlabel("")
     return figure, axes
 
 
@@ -114,6 +143,7 @@ def _show(axis: Any, tree: xr.DataTree, values: Array, text: str, colours: str, 
     image = axis.imshow(
         masked, colours, vmin=low, vmax=high, extent=_extent(tree), aspect=axis.get_aspect(), interpolation="nearest"
     )
-    bar = axis.figure.colorbar(image, ax=axis, location="top", label=text, aspect=14, shrink=0.85)
+    side = "right" if "ground" in tree["cells"] and values.shape[1] > 1.5 * values.shape[0] else "top"
+    bar = axis.figure.colorbar(image, ax=axis, location=side, label=text, aspect=14, shrink=0.85)
     bar.ax.locator_params(nbins=3)
     bar.ax.tick_params(labelsize=8)

@@ -12,16 +12,17 @@ from bayesaniso.report.contract import Report
 from bayesaniso.report.errors import overturning
 from bayesaniso.report.patterns import patterns
 from bayesaniso.report.picks import nmo_findings, pick_arrangement
-from bayesaniso.report.reading import axis_label, draws_of, model_of, shown
+from bayesaniso.report.reading import axis_label, draws_of, model_of, shown, table_of
 from bayesaniso.report.significance import CLAIMED, POSSIBLE, chance_of_zero
 from bayesaniso.report.verdict import Finding
 from bayesaniso.report.wording import in_words
 
 
 def findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
-    advice = "Try smaller cells, and check the wells' positions and the picks' time zero."
+    advice = "Try smaller cells, and check the sensors' positions and the picks' time zero."
     random = patterns(tree, pick_arrangement(tree), advice)
-    return [*_resolution(tree, table), *_one_row(tree), *_anisotropy(tree), *nmo_findings(tree), _rays(tree), random]
+    section = [*_resolution(tree, table), *_one_row(tree), *_two_layers(tree)]
+    return [*section, *_anisotropy(tree), *nmo_findings(tree), _rays(tree), random]
 
 
 def _one_row(tree: xr.DataTree) -> list[Finding]:
@@ -83,25 +84,58 @@ def _anisotropy(tree: xr.DataTree) -> list[Finding]:
     return [verdict, *turning, Finding("Are Vh and Vv resolved alike?", widths)]
 
 
+def _two_layers(tree: xr.DataTree) -> list[Finding]:
+    """On a surface line, the classical reading by intercept times, which the smooth prior cannot express."""
+    if "ground" not in tree["cells"]:
+        return []
+    offset, time = abs(tree["rays"]["receiver_x"] - tree["rays"]["source_x"]).values, table_of(tree)["time"].to_numpy()
+    answer = "The prior is smooth, so it would show as a steep rise, and the intervals would not hold beside it."
+    fits = []
+    for crossover in np.quantile(offset, np.linspace(0.02, 0.7, 69)):
+        design = np.c_[np.minimum(offset, crossover), np.maximum(offset - crossover, 0)]
+        upper, lower = slownesses = np.linalg.lstsq(design, time)[0]
+        if upper > 1.5 * lower > 0:
+            depth = crossover / 2 * np.sqrt((upper - lower) / (upper + lower))
+            fits.append((np.sqrt(np.mean((time - design @ slownesses) ** 2)), 1 / upper, 1 / lower, depth))
+    if fits:
+        values = zip(
+            [*min(fits), tree["residuals"]["residual"].values.std()], ("s", "km/s", "km/s", "km", "s"), strict=True
+        )
+        misfit, slow, fast, top, own = (in_words(tree, float(f"{value:.3g}"), units) for value, units in values)
+        answer += (
+            f" As two level layers, the picks give {slow} over {fast} at {top} under the ground, with residuals of "
+            f'{misfit} rms against {own} here. To estimate such an interface, use problem = "layered".'
+        )
+    return [Finding("Could there be a sharp interface?", answer)]
+
+
 def _rays(tree: xr.DataTree) -> Finding:
     change = tree["rays"]["retracing"].values
     noise = tree["residuals"]["scale"].values[tree["rays"]["ray"].values]
+    noise = np.maximum(noise, tree["residuals"]["residual"].values.std())  # shared errors count too
     rms, share = np.sqrt(np.mean(change**2)), np.sqrt(np.mean((change / noise) ** 2))
     straight = model_of(tree)["data"]["arrival"] == "straight"
     if straight:
         answer = "They are taken as straight."
+    elif "ground" in tree["cells"]:
+        answer = "They dive under the ground, and the times are linearised by averaging rays over the posterior."
     else:
         answer = "They are traced through the mode, and held fixed while sampling."
     answer += f" Tracing first arrivals in posterior draws changes the times by {in_words(tree, rms, 's')} rms, "
     answer += f"{share:.2g} of the noise."
     if share > 0.5:
         answer += " That is not small: " + ('try arrival = "first".' if straight else "read the widths as approximate.")
-    return Finding("How good are the rays?", answer, "caution" if share > 0.5 else "good")
+    if cramped := "at_base" in tree["rays"] and (deep := tree["rays"]["at_base"].values.mean()) > 0.02:
+        answer += f" The grid's base stops {deep:.0%} of them: deepen `extent`."
+    return Finding("How good are the rays?", answer, "caution" if share > 0.5 or cramped else "good")
 
 
 def _places(tree: xr.DataTree) -> tuple[tuple[str, ...], dict[str, Any]]:
     z, x = np.meshgrid(*(shown(tree, tree["posterior"][dim].values, "km") for dim in "zx"), indexing="ij")
-    return ("z", "x"), {axis_label(tree, "z", "km"): z.ravel(), axis_label(tree, "x", "km"): x.ravel()}
+    columns = {"z": z, "x": x}
+    if "ground" in tree["cells"]:
+        columns["depth_under_ground"] = z - shown(tree, tree["cells"]["ground"].values, "km")
+    return ("z", "x"), {axis_label(tree, name, "km"): values.ravel() for name, values in columns.items()}
 
 
-REPORT = Report("Cross-well tomography on a grid", findings, figures, places=_places)
+REPORT = Report("Traveltime tomography on a grid", findings, figures, places=_places)

@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-import pytensor
 import xarray as xr
 from scipy import sparse
 from threadpoolctl import threadpool_limits
@@ -25,28 +24,27 @@ from bayesaniso.inference.posterior import Posterior
 from bayesaniso.inference.progress import Progress
 from bayesaniso.noise.sizing import LinearEarth
 from bayesaniso.noise.structure import Survey
-from bayesaniso.ops.grid import grid_traveltimes
 from bayesaniso.parameters import priors
 from bayesaniso.parameters.ellipse import completed
 from bayesaniso.parameters.variables import reported
 from bayesaniso.problems.error_budget import Answers
-from bayesaniso.problems.grid.prior import field, prior_root
+from bayesaniso.problems.grid.diving_search import averaged_rays
+from bayesaniso.problems.grid.prior import featureless, field, leading, prior_root
 from bayesaniso.problems.grid.spec import GridSpec
+from bayesaniso.problems.grid.tracers import Diving, Rays, Tracer, tracer_of
 from bayesaniso.problems.traveltimes import Sized, TraveltimeProblem
 from bayesaniso.rays import grid
-from bayesaniso.rays.grid_arrivals import first_arrivals
 from bayesaniso.spec.sections import Sampler
 
 _RETRACINGS, _SETTLED = 8, 0.1  # retracing ends when it changes the times by this share of the noise
 _RAYS_DRAWN, _DRAWS_RETRACED = 300, 3
 
-Polylines = tuple[Array, Any]
-
 
 class Grid(TraveltimeProblem):
-    """Velocities in the cells of a vertical section, from cross-well times. See `Problem` for the arguments.
+    """Velocities in the cells of a vertical section, from first arrivals. See `Problem` for the arguments.
 
-    With curved rays, `model` holds them fixed at the first arrivals through the mode, so building it takes a search.
+    With curved rays, `model` holds them fixed at the first arrivals through the mode, or under a ground at their mean
+    over the posterior. So building it takes a search.
     """
 
     _Spec = GridSpec
@@ -57,7 +55,7 @@ class Grid(TraveltimeProblem):
         v = {name: field(spec, name) for name in spec.fields}
         if "velocity" not in v:
             v = reported(completed(v), ("z", "x"))
-        return self._observe(grid_traveltimes(*self._velocities(v), [pytensor.shared(a) for a in self._segments]))
+        return self._observe(self._tracer.apply(self._velocities(v), self._pieces))
 
     def _optimised(self) -> list[str]:
         spec = self._spec
@@ -119,14 +117,17 @@ class Grid(TraveltimeProblem):
     def _answers(self, density: Density, x: Array) -> Answers:
         """The mean logarithm of each field over the cells with rays."""
         spec, free = self._spec, self._free_fields
-        crossed = np.append(0, np.isin(np.arange(np.prod(spec.shape)), self._segments.cell))
+        crossed = np.isin(np.arange(np.prod(spec.shape)), self._segments.cell)
+        is_cell = np.concatenate([np.arange(-leading(spec, name), crossed.size) >= 0 for name in free])
         down, across = np.transpose([self._powers(name) for name in free])
         powers = {"velocity": down, "v_vertical": down, "v_horizontal": across, "ratio": across - down}
         names = [name for name in powers if name in spec.quantities]
-        slopes = {(f"mean {name}", name): np.kron(powers[name], crossed / crossed.sum()) for name in names}
+        slopes = {(f"mean {name}", name): np.zeros(is_cell.size) for name in names}
+        for (_, name), slope in slopes.items():
+            slope[is_cell] = np.kron(powers[name], crossed / crossed.sum())
 
         def change(step: Array) -> dict[str, tuple]:
-            logs, here = step.reshape(len(free), -1)[:, 1:], density.values(x)
+            logs, here = step[is_cell].reshape(len(free), -1), density.values(x)
             return {name: (("z", "x"), here[name] * (powers[name] @ logs).reshape(spec.shape)) for name in names[-1:]}
 
         return Answers({key: slope for key, slope in slopes.items() if slope.any()}, change)
@@ -136,15 +137,23 @@ class Grid(TraveltimeProblem):
         return self._plain._along(rays)._noisy(values, self._times(values, rays), scale, rng)
 
     @cached_property
-    def _rays(self) -> Polylines:
+    def _rays(self) -> Rays:
         spec = self._spec
         if spec.file.data.arrival == "straight" or spec.is_planned or not self._free_fields:
-            return grid.straight(spec.source, spec.receiver)
+            return self._tracer.first_guess()
         return vars(self)["_rays"] if self._sized else self._search(Progress(quiet=True))[0]  # sizing traces them
 
     @cached_property
     def _segments(self) -> grid.Segments:
-        return grid.segments_of(*self._rays, self._spec.shape, self._spec.size)
+        return grid.segments_of(*self._rays[:2], self._spec.shape, self._spec.size)
+
+    @cached_property
+    def _pieces(self) -> Any:
+        return self._tracer.pieces(self._rays)
+
+    @property
+    def _tracer(self) -> Tracer:
+        return tracer_of(self._spec)
 
     @property
     def _free_fields(self) -> list[str]:
@@ -156,29 +165,27 @@ class Grid(TraveltimeProblem):
         ellipse = values if "v_vertical" in values and "v_horizontal" in values else completed(values)
         return ellipse["v_vertical"], ellipse["v_horizontal"]
 
-    def _traced(self, values: Mapping[str, Array]) -> Polylines:
-        spec = self._spec
-        if spec.file.data.arrival == "straight":
-            return grid.straight(spec.source, spec.receiver)
-        return first_arrivals(*self._velocities(values), spec.source, spec.receiver)
+    def _traced(self, values: Mapping[str, Array]) -> Rays:
+        straight = self._spec.file.data.arrival == "straight"
+        return self._tracer.first_guess() if straight else self._tracer.first_arrivals(self._velocities(values))
 
-    def _times(self, values: Mapping[str, Array], rays: Polylines) -> Array:
-        segments = grid.segments_of(*rays, self._spec.shape, self._spec.size)
-        return grid.trace(*(v.ravel() for v in self._velocities(values)), *segments)[0]
+    def _times(self, values: Mapping[str, Array], rays: Rays) -> Array:
+        return self._tracer.times(self._velocities(values), self._tracer.pieces(rays))
 
-    def _along(self, rays: Polylines) -> Self:
+    def _along(self, rays: Rays) -> Self:
         problem = self._given(self._sized)
         problem._rays = rays
         return problem
 
-    def _search(self, progress: Progress, start: tuple[Polylines, Array] | None = None) -> tuple[Polylines, Array]:
-        """The mode and the rays through it, by turns; from straight rays in a uniform earth, unless from `start`."""
-        spec, rays = self._spec, start[0] if start else grid.straight(self._spec.source, self._spec.receiver)
+    def _search(self, progress: Progress, start: tuple[Rays, Array] | None = None) -> tuple[Rays, Array]:
+        """The mode and the rays through it, by turns; from a featureless earth, unless from `start`."""
+        spec, rays = self._spec, start[0] if start else self._tracer.first_guess()
         fields = self._along(rays)._fields(progress)
         density = fields.density
         with threadpool_limits(1), np.errstate(all="ignore"):
-            parts = density.split(density.centre)
-            x = start[1] if start else np.concatenate([np.full(part.size, np.mean(part)) for part in parts.values()])
+            x = start[1] if start else featureless(spec, density)
+            if spec.ground is not None:
+                return averaged_rays(rays, fields, self._averaged, x, progress, near=bool(start))
             x = best_mode(fields, x, progress)
             if spec.file.data.arrival == "straight":
                 return rays, x
@@ -195,6 +202,13 @@ class Grid(TraveltimeProblem):
                 x = best_mode(fields, x, Progress(quiet=True), 1) if done < 3 else (x + find_map(fields, x)) / 2
             return rays, best_mode(fields, x, progress)
 
+    def _averaged(self, earlier: Rays, density: Density, x: Array, draws: Array) -> tuple[Rays, Fields]:
+        """Diving rays averaged over some draws about x, and the posterior along them."""
+        mean, *others = (self._velocities(density.values(point)) for point in (x, *draws))
+        rays = Diving(self._spec).averaged(mean, others, earlier)
+        problem = self._along(rays)
+        return rays, problem._fields_of(density.of(problem._target))
+
     def _fields(self, progress: Progress) -> Fields:
         density = self._density(progress)
         if not self._free_fields:
@@ -207,34 +221,32 @@ class Grid(TraveltimeProblem):
 
     def _corners(self, rows: np.ndarray) -> Array:
         """Of some rays (ray, point, xz) in km, each padded with its last."""
-        spec, (corners, first) = self._spec, self._rays
+        spec, (corners, first, _) = self._spec, self._rays
         index = np.minimum(first[rows, None] + np.arange(np.diff(first).max()), first[rows + 1, None] - 1)
-        return np.array([spec.coords["x"][0], spec.coords["z"][0]]) + spec.size * (corners[index] - 0.5)
+        return spec.corner + spec.size * corners[index]
 
     def _fields_of(self, density: Density) -> Fields:
-        spec, (starts, cell, dx, dz) = self._spec, self._segments
-        powers, cells = {name: self._powers(name) for name in self._free_fields}, np.prod(spec.shape)
+        spec = self._spec
 
         def jacobian(x: Array) -> sparse.sparray:
-            vv, vh = (v.ravel()[cell] for v in self._velocities(density.values(x)))
-            parts = np.array([dz / vv, dx / vh]) ** 2 / np.hypot(dz / vv, dx / vh)
-            shape = (starts.size - 1, 1 + cells)  # each field follows its level, which the times do not see
-            return sparse.hstack(
-                [sparse.csr_array((powers[name] @ parts, 1 + cell, starts), shape) for name in self._free_fields]
-            )
+            v, blocks = self._velocities(density.values(x)), []
+            for name in self._free_fields:  # each follows its level and its trend, which the times do not see
+                blocks.append(sparse.csr_array((len(spec.frame), leading(spec, name))))
+                blocks.append(self._tracer.shares(v, self._pieces, self._powers(name)))
+            return sparse.hstack(blocks)
 
         def root(x: Array) -> sparse.sparray:
             values = density.values(x)
             return sparse.block_diag([prior_root(spec, name, values) for name in self._free_fields], format="csr")
 
-        order = np.arange(cells).reshape(spec.shape, order="C" if spec.shape[0] >= spec.shape[1] else "F")
-        return Fields(density, jacobian, root, np.tile(np.append(np.inf, order), len(self._free_fields)))
+        order = np.arange(np.prod(spec.shape)).reshape(spec.shape, order="C" if spec.shape[0] >= spec.shape[1] else "F")
+        places = [np.append(np.full(leading(spec, name), np.inf), order) for name in self._free_fields]
+        return Fields(density, jacobian, root, np.concatenate(places))
 
     def _groups(self, tree: xr.DataTree) -> dict[str, xr.Dataset]:
         """The rays, their length in each cell, and by how much retracing them in a draw would change the times."""
         spec, picks = self._spec, self._spec.picks
-        _, cell, dx, dz = self._segments
-        length = np.bincount(cell, np.hypot(dx, dz), np.prod(spec.shape)).reshape(spec.shape)
+        length = self._tracer.lengths(self._rays).reshape(spec.shape)
         drawn = np.sort(np.random.default_rng(0).permutation(picks.offset.size)[:_RAYS_DRAWN])
         corners = self._corners(drawn)
         rays: dict[str, tuple] = {axis: (("ray", "point"), corners[..., i]) for i, axis in enumerate("xz")}
@@ -243,10 +255,16 @@ class Grid(TraveltimeProblem):
         posterior, changes = tree["posterior"], []
         for draw in np.linspace(0, posterior.sizes["draw"] - 1, _DRAWS_RETRACED).astype(int):
             values = {name: posterior[name].values[0, draw] for name in spec.fields}
-            retraced = first_arrivals(*self._velocities(values), spec.source[drawn], spec.receiver[drawn])
+            retraced = self._tracer.first_arrivals(self._velocities(values), drawn)
             changes.append(self._times(values, retraced) - self._times(values, self._rays)[drawn])
         rays["retracing"] = (("trial", "ray"), np.array(changes))
         cells = xr.Dataset({"ray_length": (("z", "x"), length)}, spec.coords, {"size": spec.size})
+        if spec.ground is not None:
+            rays["at_base"] = (
+                "row",
+                np.maximum.reduceat(self._rays.corners[:, 1], self._rays.first[:-1]) > spec.shape[0] - 0.1,
+            )
+            cells["ground"] = ("x", np.interp(spec.coords["x"], *spec.ground.T))
         return {"cells": cells, "rays": xr.Dataset(rays, {"ray": drawn})}
 
 
