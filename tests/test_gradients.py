@@ -28,7 +28,7 @@ def on_hills():
 @pytest.fixture(scope="module")
 def compacting():
     picks = in_compacting_rock(crosswell_geometry(0.05))
-    return ba.Layered(picks, interfaces=[50], units=METRIC, gradient=True).fit(seed=1, quiet=True)
+    return ba.Layered(picks, interfaces=[50], units=METRIC).fit(seed=1, quiet=True)
 
 
 def test_a_gradient_is_recovered_and_not_taken_for_anisotropy(compacting):
@@ -56,6 +56,25 @@ def test_simulation_from_sources_above_the_datum_gives_the_closed_form(medium):
     )
     problem = ba.Layered(on_hills(), medium=medium, truth=rock | {"velocity_gradient": 12}, **ONE_LAYER)
     np.testing.assert_allclose(problem.simulate(seed=0)["time (ms)"], in_compacting_rock(on_hills())["time (ms)"], 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("keys", "graded"),
+    [
+        ({"interfaces": [10, 60, 130]}, [True, True, True, False]),
+        ({"interfaces": [60, 130], "gradient": True, "noise": {"errors": "independent"}}, [True] * 3),
+        ({"interfaces": [60], "gradient": False}, None),
+        ({"interfaces": [60], "noise": {"errors": "independent"}}, None),
+        ({"interfaces": [60], "medium": "tilted-elliptical"}, None),
+        ({"interfaces": list(range(60, 120, 5))}, None),
+        ({"interfaces": list(range(20, 120, 20))}, None),
+    ],
+)
+def test_the_default_allows_a_gradient_where_a_layer_holds_several_sensor_depths(keys, graded):
+    problem = ba.Layered(in_compacting_rock(crosswell_geometry()), units=METRIC, **keys)
+    assert ("may change with depth" in repr(problem)) == (graded is not None and "gradient" not in keys)
+    for spec in (problem._spec, problem._spec.with_frame(problem._spec.frame[:3])):
+        assert (spec.gradients and [prior != 0 for prior in spec.elements("velocity_gradient")]) == graded
 
 
 def test_velocities_keep_their_depth_on_other_picks():

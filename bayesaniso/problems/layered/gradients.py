@@ -8,6 +8,7 @@ import numpy as np
 from bayesaniso.parameters import priors
 from bayesaniso.parameters.priors import Distribution
 from bayesaniso.parameters.quantity import Quantity
+from bayesaniso.problems.layered.media.base import MANY_LAYERS
 from bayesaniso.spec.picks import Array
 
 if TYPE_CHECKING:
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 GRADIENT = "velocity_gradient"
 _SIGMA = 0.5  # of the relative change that a gradient would make across the whole stack
+_SEVERAL = 3
 _QUANTITY = Quantity("growth of the vertical velocity with depth", "1/s", "layer")
 
 
@@ -34,9 +36,11 @@ class Gradients:
 
 
 def gradients_of(spec: "LayeredSpec") -> Gradients | None:
-    """The gradients that the model file asks for, if any."""
+    """The gradients that the model file asks for, or else those of the default; None if no layer has one."""
     earth = spec.file.earth
-    if not (earth.gradient or (earth.gradient is None and (spec.given(GRADIENT) or GRADIENT in spec.file.truth))):
+    asked = spec.given(GRADIENT) or GRADIENT in spec.file.truth if earth.gradient is None else earth.gradient
+    layers = _by_default(spec) if earth.gradient is None and not asked else np.full(len(spec.media), asked)
+    if not layers.any():
         if earth.extent is not None:
             raise spec.error(
                 "it serves only layers with gradients", "Remove it, or set gradient = true", "earth.extent"
@@ -45,7 +49,23 @@ def gradients_of(spec: "LayeredSpec") -> Gradients | None:
     if not spec.is_one_dimensional:
         remedy = "Use flat isotropic, elliptical or vti layers with no lateral_order, or thinner uniform layers"
         raise spec.error("gradients are not traced with dip, tilt or lateral change", remedy, "earth.gradient")
-    return Gradients(np.ones(len(spec.media), bool), _extent(spec), _ceiling(spec))
+    if not asked:
+        spec.notes.append(
+            "A layer holds sensors at several depths, so velocity may change with depth within layers, lest that pass "
+            "for anisotropy. To keep the layers uniform, set gradient = false under [earth]."
+        )
+    return Gradients(layers, _extent(spec), _ceiling(spec))
+
+
+def _by_default(spec: "LayeredSpec") -> np.ndarray:
+    """The layers that hold a sensor, if one holds several depths: a uniform one between would take their bending for
+    anisotropy. But many layers follow a gradient by themselves, and SV would lose its cusps.
+    """
+    cusps = "SV" in spec.modes and not spec.medium.elliptical
+    suits = spec.errors == "field" and spec.is_one_dimensional and len(spec.media) <= MANY_LAYERS and not cusps
+    depths = np.unique(np.concatenate([spec.picks["source_z"], spec.picks["receiver_z"]]).round(9))
+    held = np.bincount(np.searchsorted(np.sort(spec.interfaces), depths), minlength=len(spec.media))
+    return (held > 0) & (suits and held.max() >= _SEVERAL)
 
 
 def _extent(spec: "LayeredSpec") -> Array:

@@ -36,10 +36,8 @@ def in_depth(tree: xr.DataTree, name: str) -> tuple[Array, Array]:
     values = posterior[name].values.reshape(-1, len(depths), 1)
     if not graded:
         return depths, np.repeat(values, 2, axis=2)
-    rate = posterior[GRADIENT] / posterior[next(iter(medium_of(tree).speeds))]
-    return depths, values * (
-        1 + rate.values.reshape(values.shape) * (depths - tree["layers"]["middle"].values[:, None])
-    )
+    rate = posterior[GRADIENT].values.reshape(values.shape) / rocks_of(tree, len(values))["vp0"][..., None]
+    return depths, values * (1 + rate * (depths - tree["layers"]["middle"].values[:, None]))
 
 
 def rocks_of(tree: xr.DataTree, most: int = 1000) -> dict[str, Array]:
