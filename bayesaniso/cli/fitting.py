@@ -16,6 +16,7 @@ from bayesaniso.cli.messages import (
     Errors,
     Force,
     LengthUnit,
+    Method,
     Model,
     Quiet,
     Seed,
@@ -56,6 +57,7 @@ def fit(
     datum: Datum = None,
     source_offset: SourceOffset = None,
     source_depth: SourceDepth = None,
+    sampler: Method = None,
 ) -> None:
     """Sample the posterior of a model, and write a run folder with its report."""
     keys = reading_keys(length_unit, time_unit, datum=datum, source_offset=source_offset, source_depth=source_depth)
@@ -64,7 +66,7 @@ def fit(
             raise InputError("--by takes no flags for units or positions", "Give them as keys in a model file")
         if sonic:
             raise InputError("--sonic draws over one fit, and --by makes many", "Leave out one of them")
-        options = {"data": data, "errors": errors, "seed": seed, "draws": draws, "chains": chains}
+        options = {"data": data, "errors": errors, "seed": seed, "draws": draws, "chains": chains, "sampler": sampler}
         fit_levels(model, by, out, force, quiet, workers=workers, scheduler=scheduler, **options)
         return
     if workers is not None or scheduler:
@@ -75,7 +77,7 @@ def fit(
     from bayesaniso.spec.loading import load_spec
 
     spec = load_spec(model, data, errors=errors, keys=keys)
-    spec.file.sampler.updated(seed=seed, draws=draws, chains=chains)  # refuses bad values before any work
+    spec.file.sampler.updated(sampler, seed=seed, draws=draws, chains=chains)  # refuses bad values before any work
     check_output(out, force)
     if sonic:
         sonic_group(sonic, sonic_curve, spec.layer_depths)  # likewise
@@ -83,7 +85,7 @@ def fit(
 
     from bayesaniso.problems.base import problem_of
 
-    result = problem_of(spec).fit(seed=seed, draws=draws, chains=chains, quiet=quiet)
+    result = problem_of(spec).fit(seed=seed, draws=draws, chains=chains, quiet=quiet, sampler=sampler)
     out = _save(result.with_sonic(sonic, sonic_curve) if sonic else result, out, force)
     verdict = result.verdict()
     if not quiet:
@@ -105,6 +107,7 @@ def demo(
     quiet: Quiet = False,
     force: Force = False,
     errors: Errors = None,
+    sampler: Method = None,
 ) -> None:
     """Fit a bundled model."""
     from bayesaniso.io import bundled
@@ -115,7 +118,7 @@ def demo(
         bundled.copy(name, copy)
         say(f"Edit {copy / 'model.toml'}, then: bayesaniso fit {copy / 'model.toml'} --out run")
     else:
-        fit(bundled.model_file(name), out, None, seed, draws, chains, quiet, force, errors=errors)
+        fit(bundled.model_file(name), out, None, seed, draws, chains, quiet, force, errors=errors, sampler=sampler)
 
 
 def _save(result: "Result", out: Path, force: bool) -> Path:

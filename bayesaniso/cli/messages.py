@@ -19,6 +19,7 @@ Data = Annotated[Path | None, typer.Option(help="A table to use in place of the 
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same result. [default: the model's, or 0]")]
 Draws = Annotated[int | None, typer.Option(help="Exactly this many draws a chain. [default: until converged]")]
 Chains = Annotated[int | None, typer.Option(help="The number of chains. [default: the model's, or 4]")]
+Method = Annotated[str | None, typer.Option(help="nuts, or auto: the quickest that suits. [default: the model's]")]
 Errors = Annotated[
     str | None,
     typer.Option(help="field (shared, and sized from the data) or independent. [default: the model's, or field]"),

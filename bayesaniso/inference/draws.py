@@ -24,6 +24,10 @@ class Budget(Protocol):
     max_draws: int
     max_minutes: float
 
+    @property
+    def method(self) -> str:
+        """`nuts`, or `auto` for the quickest that converges."""
+
 
 @dataclass(frozen=True)
 class Draws:

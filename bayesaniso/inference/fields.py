@@ -20,6 +20,7 @@ from bayesaniso.inference.density import Array, Density
 from bayesaniso.inference.draws import FIRST_DRAWS, Budget, Chains, Draws, gather, in_rounds, more_draws
 from bayesaniso.inference.linearised import Linearised, error_bars
 from bayesaniso.inference.modes import value_slopes
+from bayesaniso.inference.nuts import Stretch, run_chains
 from bayesaniso.inference.posterior import Posterior, completed
 from bayesaniso.inference.progress import Progress
 from bayesaniso.inference.split_hmc import METHOD, SplitHMC
@@ -27,7 +28,7 @@ from bayesaniso.noise.covariance import Covariance
 from bayesaniso.noise.sizing import LinearEarth
 
 DENSE = 2500  # with more unknowns than this, the SVD would take longer than the posterior
-_TRIALS, _PROBES = 40, 150
+_TRIALS, _PROBES, _TUNE = 40, 150, 120
 _FAINT_DRIFT, _RANK = 0.003, 400  # of the white variance, below which whitening ignores a drift; and its rank there
 _FULL = 0.1  # the share of J's entries above which it is as good as dense
 _STEPS = (1, 2, 3, 4, 6, 9, 14, 20, 30)  # in a trajectory
@@ -179,23 +180,35 @@ class _Gaussian:
         """Rounds that each continue the chains, until they have converged or the budget ends."""
         halt, most = Halt(time.monotonic() + 60 * budget.max_minutes), budget.draws or budget.max_draws
         starts = self._normals(budget.chains)
-        hmc = SplitHMC.tuned(self._whitened, self._normals(_TRIALS), _STEPS, self.rng)
-        hmc = hmc or SplitHMC(self._whitened, 2 * _STEPS[-1])
+        advance, method = self._sampler(budget.method, halt, progress)
         chains: Chains = []
 
         def sample(count: int) -> Draws:
             nonlocal starts, chains
-            latest = hmc.chains(starts, count, self.rng, halt, progress)
+            latest = advance(starts, count)
             starts = np.array([chain["z"][-1] for chain in latest if len(chain["z"])])
             for chain in latest:
                 chain["x"] = self._points(chain.pop("z"))
             chains = continued(chains, latest)
             if halt.cause and max(len(chain["x"]) for chain in chains) < FEWEST_DRAWS:
                 raise KeyboardInterrupt
-            return gather(self.density, chains, halt.cause or "draws", METHOD, lambda _: {})
+            return gather(self.density, chains, halt.cause or "draws", method, lambda _: {})
 
         first = budget.draws or min(FIRST_DRAWS, most)
         return in_rounds(sample, first, lambda draws, spent: min(more_draws(draws), most - spent))
+
+    def _sampler(self, method: str, halt: Halt, progress: Progress) -> tuple[Callable[[Array, int], Chains], str]:
+        """What continues chains from their starts by so many draws, and its name."""
+
+        def nuts(starts: Array, count: int) -> Chains:
+            progress.stage(f"Sampling {count:,} draws a chain by NUTS", len(starts) * (_TUNE + count))
+            return run_chains(self._whitened, starts, Stretch(_TUNE, count, 0.8), self.rng, halt, progress)
+
+        if method == "nuts":
+            return nuts, "NUTS"
+        hmc = SplitHMC.tuned(self._whitened, self._normals(_TRIALS), _STEPS, self.rng)
+        hmc = hmc or SplitHMC(self._whitened, 2 * _STEPS[-1])
+        return lambda starts, count: hmc.chains(starts, count, self.rng, halt, progress), METHOD
 
     def linearised(self) -> Linearised:
         """A Gaussian draw is the sum of what noise in the prior and in the data would do: that gives their shares."""

@@ -21,12 +21,13 @@ _TUNE = 120
 _CRAWLING, _BRISK = 0.15, 0.2  # effective draws a draw
 _TRIALS = 80  # trajectories of split HMC that are tried
 _STEPS = (1, 2, 3, 4, 5, 6)  # with more than these in a trajectory, it is no quicker than NUTS
+_PILOT_STEPS, _PILOT_TRIALS, _PILOT_ACCEPTANCE = (1, 2, 4, 6), 24, 0.75
 _THINNINGS = (6, 18, 54)
 _TARGET_ACCEPTS = (0.8, 0.9, 0.97, 0.995)
 
 
 class Sampling:
-    """A pilot run of NUTS to whiten on, then the quickest method that converges."""
+    """A pilot run to whiten on, then the quickest method that converges, unless the budget names NUTS."""
 
     warp: WarpU
     space: Whitened
@@ -36,9 +37,11 @@ class Sampling:
     ) -> None:
         self.modes, self.budget, self.periods, self.rng, self.progress = modes, budget, periods, rng, progress
         self.deadline = time.monotonic() + 60 * budget.max_minutes
-        self._may_propose = bool(modes[0].density.nonlinear.any())
         self._first = budget.draws or min(FIRST_DRAWS, budget.max_draws)
-        self._enough = budget.chains * self._first >= 2 * MIN_ESS  # for a method to prove itself by converging
+        # Any other method than NUTS must prove itself by converging, which takes enough draws.
+        free = budget.method == "auto" and budget.chains * self._first >= 2 * MIN_ESS
+        self._may_propose = free and bool(modes[0].density.nonlinear.any())
+        self._may_split = free and len(modes) == 1
         self.kept: tuple[Chains, str] | None = None  # the best draws so far and their method, for an interrupt
 
     def run(self) -> Draws:
@@ -50,19 +53,40 @@ class Sampling:
     def _stages(self) -> Draws:
         if len(self.modes) > 1 and (draws := self._independence_metropolis()):
             return draws
-        pilot, stop = self._pilot(self.modes[:1], "Pilot run")
+        self._standardise(self.modes[:1])
+        if draws := self._by_split_hmc_alone():
+            return draws
+        pilot, stop = self._pilot("Pilot run by NUTS")
         # Each further mode multiplies the cost, so it is kept for a mode that chains do not reach by themselves.
         rivals = [mode for mode in self.modes[1:] if not _reached(mode, pilot)]
         if rivals and stop is None:
-            pilot, stop = self._pilot([self.modes[0], *rivals], f"Pilot run on {len(rivals) + 1} modes")
+            self._standardise([self.modes[0], *rivals])
+            pilot, stop = self._pilot(f"Pilot run on {len(rivals) + 1} modes")
         if stop:
             return self._so_far(stop)
         self._whiten(pilot)
         return self._split_hmc(pilot) or self._nuts(pilot)
 
+    def _by_split_hmc_alone(self) -> Draws | None:
+        """Where Laplace's Gaussian is already close, split HMC runs the pilot too, at a fifth of the cost."""
+        if not self._may_split:
+            return None
+        trials = self.rng.standard_normal((_PILOT_TRIALS, self.warp.size))
+        if not (hmc := SplitHMC.tuned(self.space, trials, _PILOT_STEPS, self.rng, _PILOT_ACCEPTANCE)):
+            return None
+        halt = Halt(np.inf)
+        pilot = hmc.chains(self._dispersed_starts(), _PILOT.draws, self.rng, halt, self.progress, "Pilot run")
+        pilot = self._placed(pilot, [], halt, METHOD)
+        if halt.cause:
+            return self._so_far(halt.cause)
+        if min(chain["acceptance_rate"].mean() for chain in pilot) < _PILOT_ACCEPTANCE - 0.2:
+            return None
+        self._whiten(pilot)
+        return self._split_hmc(pilot)
+
     def _split_hmc(self, pilot: Chains) -> Draws | None:
         """Converged draws by split HMC, if the posterior is so nearly Gaussian that it has no trouble at all."""
-        if len(self.modes) > 1 or not self._enough or any(chain["diverging"].any() for chain in pilot):
+        if not self._may_split or any(chain["diverging"].any() for chain in pilot):
             return None
         if time.monotonic() > self.deadline:
             return self._so_far("time")
@@ -71,6 +95,7 @@ class Sampling:
             return None
         most, halt = self.budget.draws or min(3 * self._first, self.budget.max_draws), Halt(self.deadline)
         chains: Chains = []
+        self._may_split = False  # it has one try
 
         def sample(count: int) -> Draws:
             nonlocal chains
@@ -115,7 +140,7 @@ class Sampling:
 
     def _independence_metropolis(self) -> Draws | None:
         """Converged draws by independence Metropolis, if the target allows it and it works. It is tried once."""
-        if not (self._may_propose and self._enough):
+        if not self._may_propose:
             return None
         self._may_propose, sampler = False, IndependenceMetropolis(self.modes, self.rng, self.progress)
         for thinning in _THINNINGS:
@@ -126,11 +151,15 @@ class Sampling:
                 break
         return None
 
-    def _pilot(self, modes: list[Mode], name: str) -> tuple[Chains, str | None]:
+    def _standardise(self, modes: list[Mode]) -> None:
         self.warp = WarpU(modes[0].density, modes)
         self.space = Whitened(self.warp, np.zeros(self.warp.size), np.eye(self.warp.size))
-        starts = np.array([self._dispersed_start() for _ in range(self.budget.chains)])
-        return self._advance(starts, _PILOT, name, [])
+
+    def _pilot(self, name: str) -> tuple[Chains, str | None]:
+        return self._advance(self._dispersed_starts(), _PILOT, name, [])
+
+    def _dispersed_starts(self) -> Array:
+        return np.array([self._dispersed_start() for _ in range(self.budget.chains)])
 
     def _dispersed_start(self) -> Array:
         z = self.rng.normal(np.zeros(self.warp.size), 1.5)

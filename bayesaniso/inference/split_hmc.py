@@ -44,19 +44,26 @@ class SplitHMC:
     steps: int
 
     @classmethod
-    def tuned(cls, density: LogDensity, points: Array, choices: Sequence[int], rng: np.random.Generator) -> Self | None:
+    def tuned(
+        cls,
+        density: LogDensity,
+        points: Array,
+        choices: Sequence[int],
+        rng: np.random.Generator,
+        acceptance: float = _ACCEPTANCE,
+    ) -> Self | None:
         """With the first choice of steps at which most moves from these typical `points` would be accepted."""
         states = parallel.many(lambda z: _State(z, *density(z)), points)
         for steps in choices:
-            if (hmc := cls(density, steps))._acceptance(states, rng) > _ACCEPTANCE:
+            if (hmc := cls(density, steps))._acceptance(states, rng) > acceptance:
                 return hmc
         return None
 
     def chains(
-        self, starts: Array, draws: int, rng: np.random.Generator, halt: Halt, progress: Progress
+        self, starts: Array, draws: int, rng: np.random.Generator, halt: Halt, progress: Progress, stage: str = ""
     ) -> list[Chain]:
         """Each chain's positions z and statistics, after `BURN_IN` transitions."""
-        progress.stage(f"Sampling {draws:,} draws a chain", len(starts) * (BURN_IN + draws))
+        progress.stage(stage or f"Sampling {draws:,} draws a chain", len(starts) * (BURN_IN + draws))
 
         def run(z: Array, seed: int) -> Chain:
             moves: list[_Move] = []

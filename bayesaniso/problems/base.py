@@ -110,21 +110,27 @@ class Problem(ABC):
         return self._target.model
 
     def fit(
-        self, *, seed: int | None = None, draws: int | None = None, chains: int | None = None, quiet: bool = False
+        self,
+        *,
+        seed: int | None = None,
+        draws: int | None = None,
+        chains: int | None = None,
+        quiet: bool = False,
+        sampler: str | None = None,
     ) -> Result:
         """Sample the posterior. Arguments left out come from `[sampler]`; the same seed gives the same draws.
 
         Without `draws`, sampling goes on until it has converged or its budget ends. With it, each chain gives exactly
         that many. An interrupt returns the draws so far. Check `result.converged`.
         """
-        sampler = self._spec.file.sampler.updated(seed=seed, draws=draws, chains=chains)
+        budget = self._spec.file.sampler.updated(sampler, seed=seed, draws=draws, chains=chains)
         if self._spec.is_planned:
             raise InputError("it holds no measurements to fit", "Add them, or simulate them", self._spec.table.name)
         # PyTensor would spend much of its time noting where each node of a graph was made.
         with pytensor.config.change_flags(traceback__limit=0):
             with Progress(quiet) as progress:
-                density, posterior = self._infer(sampler, progress)
-            tree = build_tree(self._spec, sampler, density, posterior, self._periods(posterior.draws.values))
+                density, posterior = self._infer(budget, progress)
+            tree = build_tree(self._spec, budget, density, posterior, self._periods(posterior.draws.values))
         tree.attrs["frozen"] = json.dumps(self._optimised())
         for name, group in (self._groups(tree) | self._error_groups(density, posterior)).items():
             tree[name] = xr.DataTree(group)

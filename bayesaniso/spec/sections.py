@@ -100,9 +100,11 @@ class Sampler(Section):
     draws: Annotated[Count, Field(ge=4, le=1_000_000)] | None = None
     max_draws: Annotated[Count, Field(ge=4, le=1_000_000)] = 16_000
     max_minutes: Positive = 30.0
+    method: Annotated[str, one_of(("auto", "nuts"))] = "auto"
 
-    def updated(self, **given: int | None) -> Self:
-        return self.parse(self.model_dump() | {key: int(value) for key, value in given.items() if value is not None})
+    def updated(self, method: str | None = None, **counts: int | None) -> Self:
+        given = {key: int(value) for key, value in counts.items() if value is not None}
+        return self.parse(self.model_dump() | given | ({"method": method.lower()} if method is not None else {}))
 
 
 class ModelFile(Section):

@@ -43,6 +43,7 @@ def fit_by(
     scheduler: str | None = None,
     checkpoint: str | Path | None = None,
     quiet: bool = False,
+    sampler: str | None = None,
 ) -> "Levels":
     """Fit the rows of each value of `column` as if they were a table of their own. A level that fails costs no other.
 
@@ -57,7 +58,8 @@ def fit_by(
     else:
         (file, table), name = load_parts(Path(model), data, column), str(model)
     options = {"seed": seed, "draws": draws, "chains": chains}
-    file.sampler.updated(**options)
+    file.sampler.updated(sampler, **options)
+    file = file.model_copy(update={"sampler": file.sampler.updated(sampler)}) if sampler else file
     batch, specs = Batch(workers, scheduler, checkpoint, quiet), _specs(file.with_errors(errors), table, name, column)
     fits = batch.fit({value: spec for value, spec in specs.items() if isinstance(spec, Spec)}, **options)
     outcomes = {value: fits.get(value, str(spec)) for value, spec in specs.items()}
