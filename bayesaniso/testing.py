@@ -31,13 +31,15 @@ def check_medium(name: str) -> None:
         np.testing.assert_allclose(times * speed, np.hypot(spec.picks.offset, spec.picks.drop), rtol=1e-6)
 
 
-def check_tracer(three_d: bool = False, **earth: Any) -> str:
+def check_tracer(three_d: bool = False, converted: bool = False, **earth: Any) -> str:
     """Check reciprocity, the gradient against differences, and that the paths join the sensors.
 
     Parameters
     ----------
     three_d : bool
         Whether the cross-well survey, at depths from 0.01 to 0.19 km, leaves the plane of x and z.
+    converted : bool
+        Whether half of its picks are PS reflections from the last interface. Those are not reciprocal.
     **earth
         The keys of `[earth]`, in km.
 
@@ -47,13 +49,20 @@ def check_tracer(three_d: bool = False, **earth: Any) -> str:
         The name of the tracer that they chose.
     """
     picks = _picks().assign(source_y=np.resize([0, 0.03, 0.01], 16), receiver_y=0.0) if three_d else _picks()
+    if converted:
+        picks = picks.assign(mode=["P", "PS"] * 8, reflector=[0, len(earth["interfaces"])] * 8)
     swapped = picks.rename(columns=lambda c: c.replace(*("source", "receiver")[:: 1 if "source" in c else -1]))
     problem = Layered(picks, **earth, **_KEYS)
     spec, density = problem._spec, Density(problem._target)
     x = density.centre + 0.1 * (density.pool[0] - density.centre)
     values, mirror = density.values(x), Layered(swapped, **earth, **_KEYS)._spec
     mirror.centre = spec.centre
-    np.testing.assert_allclose(mirror.tracer.solved(values)[1][0], spec.picks.time - density.rows(x)[0], rtol=1e-6)
+    times, back, reciprocal = (
+        spec.picks.time - density.rows(x)[0],
+        mirror.tracer.solved(values)[1][0],
+        spec.picks.converts_at == 0,
+    )
+    np.testing.assert_allclose(back[reciprocal], times[reciprocal], rtol=1e-6)
     differences = jacobian(lambda y: density.likelihood(y)[0][None], x, density.spread, x == x, central=True)[0]
     gradient = density.likelihood(x)[1] * density.spread
     np.testing.assert_allclose(gradient, differences, atol=1e-4 * abs(gradient).max())

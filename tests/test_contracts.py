@@ -26,6 +26,12 @@ PLANE = {"shape": "plane", "depth": 0.1, "depth_sigma": 0.005, "dip": 5, "dip_si
 EARTHS = {
     "flat": {"interfaces": [0.09, {"depth": 0.15, "depth_sigma": 0.005}]},
     "vti": {"medium": "vti", "interfaces": [0.1], "three_d": True},
+    "orthorhombic": {
+        "medium": ["vti", "orthorhombic"],
+        "interfaces": [{"depth": 0.1, "depth_sigma": 0.005}],
+        "three_d": True,
+    },
+    "converted": {"medium": ["vti", "isotropic", "vti"], "interfaces": [0.1, 0.25], "converted": True},
     "gradient": {"interfaces": [0.09, {"depth": 0.15, "depth_sigma": 0.005}], "gradient": True},
     "vti-gradient": {"medium": "vti", "interfaces": [0.1], "gradient": True, "three_d": True},
     "section": {"medium": "tilted-elliptical", "interfaces": [PLANE]},
@@ -101,7 +107,8 @@ def test_the_checks_can_fail(monkeypatch):
     monkeypatch.setitem(globals(), "hold", lambda *_: None)
     with pytest.raises(AssertionError):
         testing.check_medium("cracked")
-    monkeypatch.setattr(TRACERS[0], "paths", lambda self, rays, rows: np.zeros((rows.size, 2, 3)))
+    (flat,) = (tracer for tracer in TRACERS if tracer.name == "flat")
+    monkeypatch.setattr(flat, "paths", lambda self, rays, rows: np.zeros((rows.size, 2, 3)))
     with pytest.raises(AssertionError, match="misses"):
         testing.check_tracer(**EARTHS["flat"])
 

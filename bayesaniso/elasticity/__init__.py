@@ -12,7 +12,7 @@ _PUBLIC = {
     "symmetry": "NearestTensor nearest_tensor",
     "tensors": "CIJ_NAMES to_matrix to_vector to_tensor from_tensor is_stable "
     "rotate rotation_from_euler euler_from_rotation",
-    "thomsen": "stiffness_from_thomsen thomsen_parameters tsvankin_parameters",
+    "thomsen": "stiffness_from_thomsen stiffness_from_tsvankin thomsen_parameters tsvankin_parameters",
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
 __all__ = sorted(_HOMES)

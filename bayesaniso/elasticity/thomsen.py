@@ -5,7 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesaniso.elasticity.tensors import Array, as_matrix
+from bayesaniso.elasticity.tensors import CIJ_NAMES, Array, as_matrix, to_matrix
+
+ORTHORHOMBIC = ("c11", "c22", "c33", "c44", "c55", "c66", "c23", "c13", "c12")
+"""The stiffnesses of an orthorhombic rock in the frame of its symmetry planes."""
+AMONG_ALL = np.array([[float(name == other) for other in CIJ_NAMES] for name in ORTHORHOMBIC])
+"""The (9, 21) matrix that puts them in their places."""
 
 
 def stiffness_from_thomsen(
@@ -19,12 +24,65 @@ def stiffness_from_thomsen(
     c33, c55 = vp0**2, vs0**2
     c11, c66 = c33 * (1 + 2 * epsilon), c55 * (1 + 2 * gamma)
     with np.errstate(invalid="ignore"):
-        c13 = np.sqrt((c33 - c55) * (c33 * (1 + 2 * delta) - c55)) - c55
+        c13 = coupling_of(c33, delta, c55)
     matrix = np.zeros((*vp0.shape, 6, 6))
     matrix[..., range(6), range(6)] = np.stack([c11, c11, c33, c55, c55, c66], axis=-1)
     matrix[..., 0, 1] = matrix[..., 1, 0] = c11 - 2 * c66
     matrix[..., :2, 2] = matrix[..., 2, :2] = c13[..., None]
     return matrix
+
+
+def stiffness_from_tsvankin(
+    vp0: ArrayLike,
+    vs0: ArrayLike,
+    epsilon1: ArrayLike,
+    epsilon2: ArrayLike,
+    delta1: ArrayLike,
+    delta2: ArrayLike,
+    delta3: ArrayLike,
+    gamma1: ArrayLike = 0.0,
+    gamma2: ArrayLike = 0.0,
+) -> Array:
+    """The stiffness of an orthorhombic rock in the frame of its symmetry planes: the inverse of `tsvankin_parameters`.
+
+    Parameters
+    ----------
+    vp0, vs0 : array_like
+        The speeds along x3 of P and of the shear wave polarized along x1, in km/s.
+    epsilon1, epsilon2, delta1, delta2, delta3, gamma1, gamma2 : array_like
+        The digit is the axis normal to the parameter's plane. All arguments broadcast.
+
+    Returns
+    -------
+    ndarray
+        The Voigt matrix (..., 6, 6) in km²/s². Where a delta is too negative for any rock, its entry is NaN.
+
+    Examples
+    --------
+    >>> stiffness_from_tsvankin(2.0, 1.0, 0.1, 0.25, 0.0, 0.0, 0.0).diagonal()
+    array([6. , 4.8, 4. , 1. , 1. , 1. ])
+    """
+    given = np.broadcast_arrays(vp0, vs0, epsilon1, epsilon2, delta1, delta2, delta3, gamma1, gamma2)
+    with np.errstate(invalid="ignore"):
+        nine = np.stack(orthorhombic_of(*(np.asarray(values, float) for values in given)), axis=-1)
+    cij = np.zeros((*nine.shape[:-1], 21))
+    cij[..., AMONG_ALL.argmax(1)] = nine
+    return to_matrix(cij)
+
+
+def orthorhombic_of(*tsvankin: Any) -> list[Any]:
+    """The nine of `ORTHORHOMBIC`, from the arguments of `stiffness_from_tsvankin`, in plain arithmetic."""
+    vp0, vs0, epsilon1, epsilon2, delta1, delta2, delta3, gamma1, gamma2 = tsvankin
+    c33, c55 = vp0**2, vs0**2
+    c11, c22, c66 = c33 * (1 + 2 * epsilon2), c33 * (1 + 2 * epsilon1), c55 * (1 + 2 * gamma1)
+    c44 = c66 / (1 + 2 * gamma2)
+    couplings = coupling_of(c33, delta1, c44), coupling_of(c33, delta2, c55), coupling_of(c11, delta3, c66)
+    return [c11, c22, c33, c44, c55, c66, *couplings]
+
+
+def coupling_of(axial: Any, delta: Any, shear: Any) -> Any:
+    """The off-diagonal stiffness that gives a plane its delta, such as c13 from c33, delta and c55."""
+    return ((axial - shear) * (axial * (1 + 2 * delta) - shear)) ** 0.5 - shear
 
 
 def thomsen_parameters(stiffness: ArrayLike) -> dict[str, Array]:

@@ -48,6 +48,7 @@ def infer(
     # BLAS threads would fight with the chains, and their number would change the rounding and so the draws.
     with threadpool_limits(1), np.errstate(all="ignore"):
         modes = find_modes(density, rng, progress, starts)
+        density.target.check(density.values(modes[0].x))
         draws = Sampling(modes[:MOST_MODES], budget, periods, rng, progress).run()
         masses = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
         best = modes[np.bincount(draws.statistics["mode"].ravel()).argmax()]

@@ -33,6 +33,7 @@ class Target:
             variables they give the curvature but not the likelihood, and it maximises the model's own logp instead.
         curved: Whether the posterior may be a thin, curved ridge, which it would pay to straighten.
         subsample: Gives a target on fewer rows with the same free variables, or None. The search begins on that.
+        check: Given the reported values at the best mode, it may refuse them before any sampling.
     """
 
     model: Any
@@ -50,3 +51,4 @@ class Target:
     anneal: bool = True
     curved: bool = False
     subsample: Callable[[], "Target | None"] = lambda: None
+    check: Callable[[Mapping[str, Any]], None] = lambda _: None

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesaniso.io.cells import Cells
+from bayesaniso.io.headers import EVENT
 from bayesaniso.io.rows import distances, size_of_value
 from bayesaniso.io.text import counted, quoted
 
@@ -39,7 +40,7 @@ def _wild(frame: pd.DataFrame, name: str) -> pd.Series:
     values = frame[[name]]
     if name == "time":
         values = values.assign(slowness=frame[name] / distances(frame).where(frame["reflector"] == 0, 1).clip(1e-12))
-    waves = values.groupby([frame[key] for key in ("mode", "reflector") if key in frame])
+    waves = values.groupby([frame[key] for key in EVENT if key in frame])
     low, high = waves.transform("quantile", 0.25, "higher"), waves.transform("quantile", 0.75, "lower")
     far = (values > _FAR * high).all(axis=1) | (values < low / _FAR).all(axis=1)
     return far & (waves[name].transform("count") >= _ENOUGH)

@@ -11,6 +11,7 @@ ENDS = ("source", "receiver")
 SLOWNESS = ("p1", "p2", "p3")
 POLARIZATION = ("a1", "a2", "a3")
 SHARED = tuple(f"shared_{number}" for number in range(1, 8))  # a slowness's loadings on errors that rows share
+EVENT = ["mode", "reflector", "conversion"]  # picks that agree in these are of one wave
 NORMAL = ("n1", "n2", "n3")
 
 #: What each column with a unit measures.
@@ -47,6 +48,7 @@ _OTHER_WORDS = {
     **{name: name.replace("_", "") for name in (*SHARED, "sigma_own")},
     "mode": "mode wave wavetype wavemode phase",
     "reflector": "reflector refl",
+    "conversion": "conversion conversioninterface",
     "shot": "shot shotid shotno shotnumber",
     "depth": "depth",
     "md": "md measureddepth mdkb mdrkb mdrt mddf ahd alongholedepth depthmd",

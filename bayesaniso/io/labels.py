@@ -17,6 +17,7 @@ _SPELLINGS = {
     "SH": "sh qsh shsh vsh",
     "S1": "s1 qs1 vs1 sfast qsfast fast fasts fastshear",
     "S2": "s2 qs2 vs2 sslow qsslow slow slows slowshear",
+    "PS": "ps psv qpqsv qpsv p2s ptos ptosv converted",
 }
 _MODES = {word: mode for mode, words in _SPELLINGS.items() for word in words.split()}
 
@@ -27,7 +28,7 @@ def mode_named(word: str) -> str | None:
 
 
 def read_modes(cells: Cells, place: int, lines: pd.Index) -> pd.Series:
-    """P, S, SV, SH, S1 or S2 for each of `lines`."""
+    """P, S, SV, SH, S1, S2 or PS for each of `lines`."""
     text = _text(cells, place, lines)
     modes = text.map({word: mode_named(word) for word in text.unique()})
     blank = text.isin([word for word in text.unique() if word.lower() in BLANKS])

@@ -7,7 +7,7 @@ from itertools import chain
 
 from bayesaniso.errors import InputError
 from bayesaniso.io.cells import Cells, Remark, Row, gather
-from bayesaniso.io.headers import QUANTITY, Header, parse_header, unit_in
+from bayesaniso.io.headers import EVENT, QUANTITY, Header, parse_header, unit_in
 from bayesaniso.io.numbers import BLANKS
 from bayesaniso.io.text import counted, listed, quoted
 from bayesaniso.io.units import canonical, kind_of
@@ -207,7 +207,7 @@ def _even_rows(
 ) -> Iterator[Row]:
     """Rows of the header's width. A row of another width is mended only where no value can land in a wrong column."""
     width = len(headers)
-    needed = max((i + 1 for i, h in enumerate(headers) if h.name not in (None, "mode", "reflector")), default=0)
+    needed = max((i + 1 for i, h in enumerate(headers) if h.name not in (None, *EVENT)), default=0)
     if spaced:
         needed = width
 

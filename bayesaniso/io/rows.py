@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesaniso.errors import InputError
 from bayesaniso.io.cells import Cells
-from bayesaniso.io.headers import ENDS, NORMAL, POLARIZATION, QUANTITY, SLOWNESS
+from bayesaniso.io.headers import ENDS, EVENT, NORMAL, POLARIZATION, QUANTITY, SLOWNESS
 from bayesaniso.io.schema import TableKind
 from bayesaniso.io.text import counted
 
@@ -128,7 +128,7 @@ def _needed_cells(frame: pd.DataFrame, kind: TableKind, geometry_only: bool) -> 
     known = frame.notna()
     for name in frame:
         value = "a1" if name == "sigma_a" else name.removeprefix("sigma_")
-        if name == "reflector" or (geometry_only and name in OUTCOMES) or (kind == "waves" and name in ("p1", "p2")):
+        if name in EVENT or (geometry_only and name in OUTCOMES) or (kind == "waves" and name in ("p1", "p2")):
             needed[name] = False
         elif name in POLARIZATION:
             needed[name] = known.filter(POLARIZATION).any(axis=1)
@@ -148,10 +148,11 @@ def check_positive(cells: Cells, frame: pd.DataFrame) -> None:
 
 def check_values(cells: Cells, frame: pd.DataFrame, geometry_only: bool) -> None:
     """Refuse what no reflector, direction or set of errors can be."""
-    if "reflector" in frame:
-        number = frame["reflector"].fillna(0)
-        remedy = "Give the interface's number, from 1 at the top; blank or 0 if not reflected"
-        _refuse_value(cells, number, (number < 0) | (number % 1 != 0) | (number > 1e6), remedy)
+    for name, otherwise in (("reflector", "reflected"), ("conversion", "converted on its way down")):
+        if name in frame:
+            number = frame[name].fillna(0)
+            remedy = f"Give the interface's number, from 1 at the top; blank or 0 if not {otherwise}"
+            _refuse_value(cells, number, (number < 0) | (number % 1 != 0) | (number > 1e6), remedy)
     vectors = {"wave normal": NORMAL, "slowness": SLOWNESS} | ({} if geometry_only else {"polarization": POLARIZATION})
     for what, names in vectors.items():
         if set(names) <= set(frame):
@@ -165,6 +166,21 @@ def check_values(cells: Cells, frame: pd.DataFrame, geometry_only: bool) -> None
                 )
     elif any(f"sigma_{p}" in frame for p in SLOWNESS):
         raise InputError("it has both sigma_p and sigmas of single components", "Keep one or the other", cells.name)
+
+
+def check_conversions(cells: Cells, frame: pd.DataFrame) -> None:
+    """Refuse a converted wave that does not say where it converts, and a conversion of any other."""
+    converted, transmitted = frame["mode"] == "PS", frame.get("conversion", 0) > 0
+    if "reflector" not in frame:
+        cells.refuse(converted, "the mode PS is for traveltimes only", "Name the wave that reaches the receiver, SV")
+        return
+    reflected = frame["reflector"] > 0
+    remedy = "Give a reflector (P down, SV up) or a conversion (P above that interface, SV below)"
+    cells.refuse(converted & ~(reflected | transmitted), "a PS pick does not say where it converts", remedy)
+    cells.refuse(
+        converted & reflected & transmitted, "a PS pick has a reflector and a conversion", f"{remedy}, not both"
+    )
+    cells.refuse(~converted & transmitted, "a pick has a conversion, but its mode is not PS", "Correct one of them")
 
 
 def _refuse_value(cells: Cells, values: pd.Series, bad: pd.Series, remedy: str) -> None:

@@ -6,7 +6,7 @@ from typing import Literal
 
 from bayesaniso.errors import InputError
 from bayesaniso.io.cells import Cells
-from bayesaniso.io.headers import ENDS, NORMAL, POLARIZATION, QUANTITY, SHARED, SLOWNESS, Header, squeeze
+from bayesaniso.io.headers import ENDS, EVENT, NORMAL, POLARIZATION, QUANTITY, SHARED, SLOWNESS, Header, squeeze
 from bayesaniso.io.text import listed, quoted
 from bayesaniso.io.units import Kind, canonical, kind_of
 
@@ -17,7 +17,7 @@ _SHARING = ("sigma_own", *SHARED)
 _POSITIONS = tuple(f"{end}_{axis}" for end in ENDS for axis in ("x", "y", "z", "md"))
 #: Each kind's columns, in the order that a frame has them.
 COLUMNS: dict[TableKind, tuple[str, ...]] = {
-    "picks": (*_POSITIONS, "mode", "reflector", "time", "sigma_time", *POLARIZATION, "sigma_a"),
+    "picks": (*_POSITIONS, *EVENT, "time", "sigma_time", *POLARIZATION, "sigma_a"),
     "slownesses": ("depth", "source_x", "source_y", "shot", "mode", *SLOWNESS, *_SIGMA_P, *_SHARING),
     "waves": (
         "depth",

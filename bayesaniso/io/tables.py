@@ -25,6 +25,7 @@ from bayesaniso.io.numbers import BLANKS, may_be_thousands, read_numbers, typed_
 from bayesaniso.io.remarks import Reading, weigh_ignored_column, weigh_remarks
 from bayesaniso.io.rows import (
     OUTCOMES,
+    check_conversions,
     check_positive,
     check_values,
     normalise_directions,
@@ -294,6 +295,9 @@ def _complete(
         cells.refuse(frame["shot"] == "", "shot is blank", "Fill it in on every row")
     if kind == "picks":
         frame["reflector"] = frame["reflector"].fillna(0).astype(int) if "reflector" in frame else 0
+    if "conversion" in frame:
+        frame["conversion"] = frame["conversion"].fillna(0).astype(int)
+    check_conversions(cells, frame)
     if kind == "waves":
         for name in ("p1", "p2"):
             frame[name] = frame.get(name, np.nan)

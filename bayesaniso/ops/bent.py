@@ -11,7 +11,7 @@ from pytensor.tensor import TensorVariable
 
 from bayesaniso.ops.base import FLAG, INDICES, MATRIX, VECTOR, KernelOp
 from bayesaniso.rays import section, volume, vti
-from bayesaniso.rays.sheets import mode_numbers
+from bayesaniso.rays.sheets import MODES, mode_numbers
 
 _TABLE = ("int64", 2)
 
@@ -160,7 +160,9 @@ def as_variables(*arrays: ArrayLike) -> list[Any]:
     return [pytensor.shared(np.array(array, order="C")) for array in arrays]
 
 
-def pick_labels(mode: ArrayLike, reflector: ArrayLike, picks: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    """The number of the mode and of the reflector, for each of the picks."""
-    shape = np.shape(picks)[:1]
-    return np.broadcast_to(mode_numbers(mode), shape).copy(), np.broadcast_to(reflector, shape).astype(np.int64)
+def pick_labels(
+    mode: ArrayLike, reflector: ArrayLike, picks: ArrayLike, modes: tuple[str, ...] = MODES
+) -> tuple[np.ndarray, np.ndarray]:
+    """The number of the mode among a kernel's `modes`, and that of the reflector, for each of the picks."""
+    shape, numbers = np.shape(picks)[:1], mode_numbers(mode, modes)
+    return np.broadcast_to(numbers, shape).copy(), np.broadcast_to(reflector, shape).astype(np.int64)

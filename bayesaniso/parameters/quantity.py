@@ -17,6 +17,7 @@ class Quantity:
     period: float | None = None  # for an angle that wraps round
     signed: bool = False  # such an angle lies about zero, not above it
     uniform: bool = False  # an angle that is sampled uniformly unless the user gives it a prior
+    indirect: bool = False  # a parameter that is sampled by way of others unless the user gives it a prior
     inner: str | None = None  # a second dimension, such as the components of a tensor
 
     @property

@@ -39,7 +39,7 @@ def thomsen(spec: "Spec", p_wave: tuple[Any, Any, Any] | None = None, isotropic:
     c11, nmo = 1 + 2 * epsilon, 1 + 2 * delta  # like all stiffnesses here, over c33
     vs0: Any = parameter(spec, "vs0") if "vs0" in spec.priors else None
     if "vs0_fraction" in spec.priors:
-        least, most = _stable_c55(c11, nmo)
+        least, most = stable_c55(c11, nmo)
         c55 = least + (most - least) * parameter(spec, "vs0_fraction")
         vp0 = pm.Deterministic("vp0", vs0 / pt.sqrt(c55), dims=dim) if vp0 is None else vp0
         vs0 = pm.Deterministic("vs0", vp0 * pt.sqrt(c55), dims=dim) if vs0 is None else vs0
@@ -115,7 +115,7 @@ def direction(name: str, components: int, spec: "Spec", dim: str | None) -> list
     return [vector[..., i] / length for i in range(components)]
 
 
-def _stable_c55(c11: Any, nmo: Any) -> tuple[Any, Any]:
+def stable_c55(c11: Any, nmo: Any) -> tuple[Any, Any]:
     """Smooth bounds just inside the range of c55 / c33 for which c13 is real, S is slower than P and c13² < c11 c33."""
     most = (1 + c11**-6 + nmo**-6) ** (-1 / 6)
     edge = (nmo - c11) / (nmo + 2 * pt.sqrt(c11) + 1)

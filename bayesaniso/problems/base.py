@@ -86,6 +86,9 @@ class Problem(ABC):
         """Further groups for the result, holding whatever its report needs."""
         return {}
 
+    def _check_mode(self, values: Mapping[str, Array]) -> None:  # noqa: B027
+        """Refuse a best fit in which the predictions are not to be trusted."""
+
     def _check_truth(self, values: Mapping[str, Array]) -> None:  # noqa: B027
         """Refuse a stated earth in which the survey could not be recorded, although every row has a prediction."""
 
@@ -196,6 +199,7 @@ class Problem(ABC):
             starts=spec.starts,
             curved=spec.curved,
             subsample=self._subsample,
+            check=self._check_mode,
         )
 
     def __repr__(self) -> str:

@@ -65,7 +65,7 @@ def _variables(spec: Spec, values: Mapping[str, Array], lead: tuple, periods: Ma
     for name, array in values.items():
         quantity = spec.quantities[name]
         attrs: dict[str, Any] = {"units": quantity.units, "long_name": quantity.meaning}
-        sampled = name in spec.priors or quantity.uniform or f"{name}_fraction" in spec.priors
+        sampled = name in spec.priors or quantity.uniform or quantity.indirect or f"{name}_fraction" in spec.priors
         attrs["role"] = "nuisance" if quantity.nuisance else "parameter" if sampled else "derived"
         attrs |= {"period": periods[name], "lowest": -periods[name] / 2 * quantity.signed} if name in periods else {}
         variables[name] = ((*lead, *quantity.dims), array, attrs)

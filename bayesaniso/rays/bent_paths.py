@@ -1,33 +1,50 @@
 """Where the rays of the TI kernels run, for figures and coverage. Kilometres throughout."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesaniso.rays import flat_paths, strata, vti
+from bayesaniso.rays import flat_paths, strata
 from bayesaniso.rays.routes import END, MIRROR, START, TURN, is_head_wave
 from bayesaniso.rays.sheets import Array, Indices
 
 
 @dataclass(frozen=True)
 class TracedVTI(flat_paths.Traced):
-    """Rays through flat VTI layers. They differ from those of ellipses only in their tangent in each layer."""
+    """Rays through flat layers of any rock. They differ from those of ellipses in their (leg, ray, layer) tangents."""
 
     tangents: Array
 
     @classmethod
-    def of(
-        cls, interfaces: Array, offset: Array, source_z: Array, receiver_z: Array, rays: Array, tangents: Array
-    ) -> "TracedVTI":
-        described, unused = np.zeros((4, offset.size)), np.empty(0)
-        described[strata.COSINE], described[strata.FASTEST] = rays[:, vti.ALONG] < 0, rays[:, vti.ALONG]
-        described[strata.TURN] = rays[:, vti.TURN]
-        return cls(unused, unused, interfaces, abs(offset), source_z, receiver_z, described, tangents)
+    def of(cls, interfaces: Array, ends: Sequence[Array], turn: Array, along: Array, tangents: Array) -> Self:
+        """From the offsets and the sensors' depths, and the layer `along` which each ray runs horizontally, or -1."""
+        described, unused = np.zeros((4, turn.size)), np.empty(0)
+        described[strata.COSINE], described[strata.FASTEST], described[strata.TURN] = along < 0, along, turn
+        both = np.broadcast_to(tangents, (2, *tangents.shape[-2:]))
+        return cls(unused, unused, interfaces, ends[0], ends[1], ends[2], described, both)
 
-    def _tangents(self, rows: slice | Indices) -> Iterator[Array]:
-        return iter(self.tangents[rows].T)
+    @classmethod
+    def joined(cls, parts: Sequence["TracedVTI"], order: Indices) -> "TracedVTI":
+        """The rays of several sets through one earth, end to end and then in `order`."""
+
+        def column(name: str, axis: int = 0) -> Array:
+            return np.concatenate([getattr(part, name) for part in parts], axis).take(order, axis)
+
+        ends = {name: column(name) for name in ("offset", "source_z", "receiver_z")}
+        return replace(parts[0], **ends, rays=column("rays", 1), tangents=column("tangents", 1))
+
+    def _tangents(self, rows: slice | Indices, leg: int) -> Iterator[Array]:
+        return iter(self.tangents[leg, rows].T)
+
+
+@dataclass(frozen=True)
+class TracedInPlan(TracedVTI):
+    """Such rays where they leave their vertical plane: `parts` are their projections on the planes of x and of y."""
+
+    parts: tuple[TracedVTI, ...] = ()
 
 
 @dataclass(frozen=True)

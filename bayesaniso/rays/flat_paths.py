@@ -26,20 +26,21 @@ class Traced:
 
     def paths(self, rows: NDArray[np.int64]) -> tuple[Array, Array]:
         """For some rays, the distance from the source and the depth of their corners, shaped (ray, point)."""
-        (down, z_down), (up, z_up) = (self._leg(z[rows], rows) for z in (self.source_z, self.receiver_z))
+        (down, z_down), (up, z_up) = (self._leg(leg, rows) for leg in (0, 1))
         return np.hstack([down, self.offset[rows, None] - up[:, ::-1]]), np.hstack([z_down, z_up[:, ::-1]])
 
     def coverage(self) -> dict[str, Array]:
         """For each layer, how many rays travel in it, and their extreme angles from the vertical (degrees)."""
         found = []
-        for layer, tangent in enumerate(self._tangents(slice(None))):
-            covered = sum(self._covered(layer, z, self.rays[TURN]) for z in (self.source_z, self.receiver_z))
+        for layer, tangents in enumerate(zip(*(self._tangents(slice(None), leg) for leg in (0, 1)), strict=True)):
             glides = (self.rays[FASTEST] == layer) & (self.rays[COSINE] == 0)
-            angles = np.degrees(np.arctan(np.where(glides, np.inf, tangent)))[glides | (covered > SLIVER)]
-            found.append((angles.size, angles.min(), angles.max()) if angles.size else (0, np.nan, np.nan))
+            inside = glides | [self._covered(layer, z, self.rays[TURN]) > 0 for z in (self.source_z, self.receiver_z)]
+            angles = np.degrees(np.arctan(np.where(glides, np.inf, tangents)))[inside]
+            found.append((inside.any(0).sum(), angles.min(), angles.max()) if angles.size else (0, np.nan, np.nan))
         return dict(zip(("rays", "least_angle", "greatest_angle"), np.array(found).T, strict=True))
 
-    def _tangents(self, rows: slice | NDArray[np.int64]) -> Iterator[Array]:
+    def _tangents(self, rows: slice | NDArray[np.int64], leg: int) -> Iterator[Array]:
+        """In each layer, on the source's leg (0) or the receiver's (1)."""
         rays = self.rays[:, rows]
         for vv, vh in zip(self.v_vertical, self.v_horizontal, strict=True):
             r = vh / self.v_horizontal[rays[FASTEST].astype(int)]
@@ -50,10 +51,10 @@ class Traced:
         h = abs(np.clip(start, top, base) - np.clip(end, top, base))
         return np.where(h > SLIVER, h, 0)
 
-    def _leg(self, sensor: Array, rows: NDArray[np.int64]) -> tuple[Array, Array]:
+    def _leg(self, leg: int, rows: NDArray[np.int64]) -> tuple[Array, Array]:
         """The corners from a sensor to the turning depth: their distance from the sensor, and their depth."""
-        turn = self.rays[TURN, rows]
-        steps = np.transpose([t * self._covered(layer, sensor, turn) for layer, t in enumerate(self._tangents(rows))])
+        sensor, turn = (self.source_z, self.receiver_z)[leg][rows], self.rays[TURN, rows]
+        steps = np.transpose([t * self._covered(k, sensor, turn) for k, t in enumerate(self._tangents(rows, leg))])
         z = np.clip(np.r_[-np.inf, self.interfaces, np.inf], *np.sort([sensor, turn], axis=0)[..., None])
         x = np.pad(np.cumsum(steps, axis=1), ((0, 0), (1, 0)))
         up = (turn < sensor)[:, None]

@@ -27,11 +27,11 @@ kernel = compiled(**_OPTIONS)
 inner = compiled(**_OPTIONS, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
-def mode_numbers(mode: ArrayLike) -> Indices:
-    """The kernels' numbers for the names P, SV and SH."""
-    matches = np.asarray(mode, str)[..., None] == np.array(MODES)
+def mode_numbers(mode: ArrayLike, names: tuple[str, ...] = MODES) -> Indices:
+    """A kernel's numbers for the modes that it knows by these `names`."""
+    matches = np.asarray(mode, str)[..., None] == np.array(names)
     if not matches.any(axis=-1).all():
-        raise ValueError(f"a mode must be one of {', '.join(MODES)}")
+        raise ValueError(f"a mode must be one of {', '.join(names)}")
     return matches.argmax(axis=-1)
 
 

@@ -44,7 +44,7 @@ def trace(
         between = min(zs, zr) + SLIVER < rays[i, TURN] < max(zs, zr) - SLIVER
         if between or not usable[mode[i]]:
             continue
-        first, last = _cover(edges, zs, zr, rays[i, TURN], h)
+        first, last = cover(edges, zs, zr, rays[i, TURN], h)
         if first < last:
             times[i], rays[i, SLOWNESS], rays[i, BRANCH] = earliest(sheet[first:last], h[first:last], abs(offset[i]))
         else:  # horizontal; on an interface it takes the faster side
@@ -80,12 +80,8 @@ def pullback(
         for layer in range(first, last):
             time = weights[i] * (p * x[layer] + q[layer] * h[layer])
             add_sensitivity(stiffness[layer], mode[i], p * p, q[layer] ** 2, time, d_stiffness[layer])
-            for side in range(2):
-                depth = edges[layer + side]
-                meeting = ((zs - depth) * (turn - depth) < 0) + ((zr - depth) * (turn - depth) < 0)
-                if turn == depth and (reflector[i] > 0 or rays[i, ALONG] >= 0):
-                    meeting = (zs != turn) + (zr != turn)
-                d_edges[layer + side] += (2 * side - 1) * weights[i] * q[layer] * meeting
+            bounces = reflector[i] > 0 or rays[i, ALONG] >= 0
+            add_by_depth(edges, layer, zs, zr, turn, bounces, weights[i] * q[layer], d_edges)
     return d_stiffness, d_edges[1:-1].copy()
 
 
@@ -105,7 +101,23 @@ def tangents(
 
 
 @inner
-def _cover(edges: Array, zs: float, zr: float, turn: float, h: Array) -> tuple[int, int]:
+def add_by_depth(
+    edges: Array, layer: int, zs: float, zr: float, turn: float, bounces: bool, q: float, d_edges: Array
+) -> None:
+    """Add the time's derivatives by a layer's top and base, from a weighted vertical slowness in it.
+
+    A ray that `bounces` turns on an interface, and so moves with it.
+    """
+    for side in range(2):
+        depth = edges[layer + side]
+        meeting = ((zs - depth) * (turn - depth) < 0) + ((zr - depth) * (turn - depth) < 0)
+        if turn == depth and bounces:
+            meeting = (zs != turn) + (zr != turn)
+        d_edges[layer + side] += (2 * side - 1) * q * meeting
+
+
+@inner
+def cover(edges: Array, zs: float, zr: float, turn: float, h: Array) -> tuple[int, int]:
     """Fill `h` with the depth covered in each layer, and return the range of the layers that have any."""
     first, last = h.size, 0
     for layer in range(h.size):
@@ -124,7 +136,7 @@ def _legs(
     sheets: Array, edges: Array, offset: float, zs: float, zr: float, ray: Array, h: Array, q: Array, x: Array
 ) -> tuple[int, int]:
     """Fill in a ray's depth covered, vertical slowness and advance in each layer, and return the layers' range."""
-    first, last = _cover(edges, zs, zr, ray[TURN], h)
+    first, last = cover(edges, zs, zr, ray[TURN], h)
     flattest, most = int(ray[ALONG]), -1.0
     if flattest >= 0:
         first, last, most = min(first, flattest), max(last, flattest + 1), np.inf

@@ -15,7 +15,7 @@ from bayesaniso.report.verdict import Finding
 from bayesaniso.report.wording import runs
 
 _MOST_BARS = 24  # with more answers, each variable's are averaged
-_ANISOTROPY = ("ratio", "epsilon", "delta", "gamma")
+_ANISOTROPY = ("ratio", "epsilon", "delta", "gamma")  # with or without the digit of a plane
 _LARGEST_FLAW = 0.1  # of the longest offset, or of the median time. The response is linear, so it is not taken further
 
 
@@ -95,7 +95,10 @@ def overturning(tree: xr.DataTree, verdict: Finding, claims: Callable[[Mapping[s
             turning.append(text.format(_roughly(tree, size, units)))
         elif extent > 0:
             harmless.append(text.format("up to " + _roughly(tree, _LARGEST_FLAW * extent, units)))
-        pace = max((np.max(abs(response[k]) / (draws[k].std(0) + 1e-12)) for k in draws if k in _ANISOTROPY), default=0)
+        pace = max(
+            (np.max(abs(response[k]) / (draws[k].std(0) + 1e-12)) for k in draws if k.rstrip("123") in _ANISOTROPY),
+            default=0,
+        )
         moving += [_roughly(tree, 1 / pace, units)] if pace * _LARGEST_FLAW * extent > 1 else []
     change = "leave no clear sign of anisotropy" if yes else "make the answer Yes"
     sentences = [f"{' or '.join(turning)} would {change}."] * bool(turning)

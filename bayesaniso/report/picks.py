@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from bayesaniso.io.headers import ENDS
+from bayesaniso.io.headers import ENDS, EVENT
 from bayesaniso.report.patterns import Arrangement
 from bayesaniso.report.reading import Array, axis_label, shown, table_of
 from bayesaniso.report.style import BLUE, GREY, ORANGE, panels
@@ -33,7 +33,7 @@ def pick_arrangement(tree: xr.DataTree) -> Arrangement:
         gathers["offset in each receiver's gather"] = (station, coordinates["offset"])
     else:
         gathers["position along each receiver's gather"] = (station, _stations(tree, "source")[0])
-    return Arrangement(groups, coordinates, gathers, table.groupby(["mode", "reflector"]).ngroup().to_numpy())
+    return Arrangement(groups, coordinates, gathers, table.groupby(list(table.filter(EVENT))).ngroup().to_numpy())
 
 
 def gives_nmo_velocity(tree: xr.DataTree) -> bool:

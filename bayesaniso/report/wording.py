@@ -23,7 +23,7 @@ def named(table: pd.DataFrame, rows: pd.DataFrame) -> str:
 
 def runs(labels: list) -> str:
     """Labels in short, with consecutive numbers joined: 1-3, 7."""
-    if not all(str(label).isdigit() for label in labels):
+    if not labels or not all(str(label).isdigit() for label in labels):
         return listed(labels, 21)
     numbers = np.array(labels, int)
     spans = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)

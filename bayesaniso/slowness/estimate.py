@@ -69,7 +69,8 @@ def estimate_slowness(
     table, unpolarized = _table(picks, pieces, scenario)
     notes = notes_on(pieces, picks.units)
     if reflected := len(picks.frame) - len(frame):
-        notes.append(f"Left out {counted(reflected, 'reflected pick')}.")
+        kind = "reflected or converted" if picks.frame["mode"].eq("PS").any() else "reflected"
+        notes.append(f"Left out {counted(reflected, f'{kind} pick')}.")
     if unpolarized:
         notes.append(f"Left out {counted(unpolarized, 'wave')} with no polarization at the nearest receiver.")
     warnings = warnings_on(pieces, picks.units) + [f"Left out {failure}" for failure in failures]
@@ -92,9 +93,9 @@ def _check(picks: Table, levels: int, scenario: int) -> None:
 
 def _direct_arrivals(picks: Table) -> pd.DataFrame:
     """With y columns, each receiver's `level` (its depth, to a millimetre) and each source position's `station`."""
-    frame = picks.frame[picks.frame["reflector"] == 0]
+    frame = picks.frame[(picks.frame["reflector"] == 0) & (picks.frame["mode"] != "PS")]
     if frame.empty:
-        raise InputError("every pick is a reflection", "Give direct arrivals", picks.name)
+        raise InputError("every pick is a reflection or a converted wave", "Give direct arrivals", picks.name)
     frame = frame.assign(source_y=frame.get("source_y", 0.0), receiver_y=frame.get("receiver_y", 0.0))
     station = frame[SOURCE].round(6).groupby(SOURCE, sort=False).ngroup()
     return frame.assign(level=frame["receiver_z"].round(6), station=station)

@@ -214,7 +214,9 @@ class Spec(ABC):
         flaws = self._typical_flaws() if self.file.noise.errors == "field" else dict.fromkeys(self.flaws, 0.0)
         spec.priors |= {name: value for name, value in flaws.items() if name in spec.priors and not spec.given(name)}
         for name, quantity in spec.quantities.items():
-            free = not priors.is_fixed(spec.priors[name]) if name in spec.priors else quantity.uniform
+            free = (
+                not priors.is_fixed(spec.priors[name]) if name in spec.priors else quantity.uniform or quantity.indirect
+            )
             if free and (not quantity.nuisance or name.startswith("noise_sigma")):
                 unit = user_unit(quantity.units, spec.units)[0]
                 raise self.error(f"it gives no value for {name}", f"Add {label(name, unit)} under [truth]", "truth")

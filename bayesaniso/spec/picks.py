@@ -37,6 +37,11 @@ class Picks:
         return abs(self.turn - self["source_z"]) + abs(self.turn - self["receiver_z"])
 
     @cached_property
+    def converts_at(self) -> NDArray[np.int64]:
+        """The number of the interface at which each pick's P wave turns into SV, or 0."""
+        return np.where(self.frame["mode"] == "PS", self["reflector"] + self["conversion"], 0).astype(np.int64)
+
+    @cached_property
     def time(self) -> Array:
         """The picked times. A table that gives the geometry alone stands in with those of 1 km/s."""
         measured = "time" in self.frame and self.frame["time"].notna().all()
@@ -85,6 +90,11 @@ class Picks:
     def _stations(self) -> dict[str, tuple]:
         ends = {side: np.stack([self[f"{side}_{axis}"] for axis in "zxy"], axis=1) for side in ("source", "receiver")}
         return {side: np.unique(points.round(9), axis=0, return_inverse=True) for side, points in ends.items()}
+
+
+def waves_of(frame: pd.DataFrame) -> set[str]:
+    """The modes in which the picked waves travel."""
+    return {wave for mode in frame["mode"].unique() for wave in (("P", "SV") if mode == "PS" else (mode,))}
 
 
 def pick_facts(spec: Spec, picks: Picks) -> dict[str, str]:

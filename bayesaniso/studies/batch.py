@@ -90,13 +90,13 @@ class Batch:
 @dataclass(frozen=True)
 class _Fits:
     specs: list[Spec]
-    options: Mapping[str, int | None]
+    options: Mapping[str, Any]
 
     def __call__(self, place: int) -> bytes:
         return tree_bytes(whole_fit(problem_of(self.specs[place]), **self.options).tree)
 
 
-def whole_fit(problem: Problem, **options: int | None) -> Result:
+def whole_fit(problem: Problem, **options: Any) -> Result:
     """A fit that passes an interrupt on, since the study must stop and a part of a fit must not be kept as one."""
     result = problem.fit(quiet=True, **options)
     if result.tree.attrs["ending"] == "interrupt":

@@ -51,7 +51,7 @@ def solve(cij: Array, normals: Array) -> Array:
         for row in range(3):
             _copy(block[row * _BLOCK :], normals[row, start:], size)
         for k in range(_BLOCK):
-            speeds, p, s1, s2 = _solve_one(cij, (block[k], block[_BLOCK + k], block[2 * _BLOCK + k]))
+            speeds, p, s1, s2 = eigensystem(_christoffel(cij, (block[k], block[_BLOCK + k], block[2 * _BLOCK + k])))
             _put(block, SQUARED_SPEED, k, speeds)
             _put(block, POLARIZATION, k, p)
             _put(block, POLARIZATION + 3, k, s1)
@@ -107,13 +107,15 @@ def phase_velocities_pullback(cij: Array, normals: Array, waves: Array, weights:
 
 
 @helper
-def _solve_one(cij: Array, n: Vector) -> tuple[Vector, Vector, Vector, Vector]:
-    """P is found first, and the shear waves from the 2 x 2 problem that is left, which stays exact where they meet."""
-    gamma = _christoffel(cij, n)
+def eigensystem(gamma: Six) -> tuple[Vector, Vector, Vector, Vector]:
+    """A Christoffel matrix's eigenvalues, the greatest first, and their three vectors.
+
+    P is found first, and the shear waves from the 2 x 2 problem that is left, which stays exact where they meet.
+    """
     fastest = _largest_eigenvalue(gamma)
     p = _null_vector(gamma, fastest)
     e1, e2 = tangents(p)
-    a, b, d = _form(gamma, e1, e1), _form(gamma, e1, e2), _form(gamma, e2, e2)
+    a, b, d = form(gamma, e1, e1), form(gamma, e1, e2), form(gamma, e2, e2)
     half_gap = math.sqrt((a - d) ** 2 / 4 + b * b)
     longer = half_gap + abs(a - d) / 2 + 1e-100
     scale = 1 / math.sqrt(longer * longer + b * b)
@@ -176,7 +178,7 @@ def _null_vector(g: Six, value: float) -> Vector:
 
 
 @helper
-def _form(g: Six, a: Vector, b: Vector) -> float:
+def form(g: Six, a: Vector, b: Vector) -> float:
     return dot(a, (dot((g[0], g[5], g[4]), b), dot((g[5], g[1], g[3]), b), dot((g[4], g[3], g[2]), b)))
 
 

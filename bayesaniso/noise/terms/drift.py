@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bayesaniso.io.headers import EVENT
 from bayesaniso.noise.structure import Gathers, Structure, Survey
 from bayesaniso.noise.terms.base import Term, declare_size, spacing
 
@@ -40,7 +41,7 @@ def gathers_of(survey: Survey) -> Gathers:
 def _gathers(survey: Survey, common: str, moving: str) -> Gathers:
     """One for each station and event, in the order of the `moving` stations along their longest side."""
     picks = survey.picks
-    places, event = picks.places(moving), picks.frame.groupby(["mode", "reflector"]).ngroup().to_numpy()
+    places, event = picks.places(moving), picks.frame.groupby(list(picks.frame.filter(EVENT))).ngroup().to_numpy()
     if len(places) < 2:
         return Gathers(np.arange(event.size), np.zeros(event.size))
     points, gather = places[picks.stations(moving)[0]], picks.stations(common)[0] * (event.max() + 1) + event

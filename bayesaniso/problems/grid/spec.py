@@ -13,7 +13,7 @@ from bayesaniso.parameters.ellipse import two_with_priors, upright_ellipse
 from bayesaniso.parameters.priors import CORRELATED, Distribution
 from bayesaniso.parameters.quantity import Quantity
 from bayesaniso.problems.grid.ground import grid_under, ground_of, surface_profile
-from bayesaniso.spec.picks import Picks, check_picks, round_up
+from bayesaniso.spec.picks import Picks, check_picks, round_up, waves_of
 from bayesaniso.spec.sections import Data, Number, Positive, Section
 from bayesaniso.spec.traveltimes import TraveltimeFile, TraveltimeSpec
 
@@ -73,7 +73,7 @@ class GridSpec(TraveltimeSpec):
     @classmethod
     def claims(cls, table: Table) -> bool:
         """A refraction line: first arrivals of one mode, between sensors along the ground and in one plane."""
-        if table.kind != "picks" or table.frame["reflector"].any() or table.frame["mode"].nunique() > 1:
+        if table.kind != "picks" or table.frame["reflector"].any() or len(waves_of(table.frame)) > 1:
             return False
         picks = Picks(table.frame, table.frame["receiver_z"].to_numpy(float))
         return _off_plane(picks) == 0 and surface_profile(picks) is not None
@@ -92,7 +92,7 @@ class GridSpec(TraveltimeSpec):
     def _check_picks_suit(self) -> None:
         faults = {
             "column reflector": ("some picks are reflected", self.frame["reflector"].any()),
-            "column mode": ("the picks mix several modes", self.frame["mode"].nunique() > 1),
+            "column mode": ("the picks mix several modes", len(waves_of(self.frame)) > 1),
             None: ("every source lies on its receiver", self.picks.apparent_velocity.size == 0),
         }
         for where, (cause, found) in faults.items():

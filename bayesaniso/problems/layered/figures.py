@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from bayesaniso.io.las import sample_lengths
+from bayesaniso.problems.layered.azimuth_figures import fast_direction
 from bayesaniso.problems.layered.lateral_figures import lateral_factor, lateral_terms, shot_residuals
 from bayesaniso.problems.layered.rocks import (
     in_depth,
@@ -28,17 +29,22 @@ from bayesaniso.report.reading import Array, axis_label, shown, table_of
 from bayesaniso.report.style import BLUE, COLOURS, GREEN, GREY, ORANGE, PURPLE, SKY, YELLOW, literal, panels
 from bayesaniso.report.summary import summary
 
-_SPEED_COLOURS, _SHAPE_COLOURS = (BLUE, ORANGE, SKY), (GREEN, PURPLE, YELLOW)
+_SPEED_COLOURS, _SHAPE_COLOURS = (BLUE, ORANGE, SKY), (GREEN, PURPLE, YELLOW, SKY, GREY)
 _MOST_WAVEFRONTS = 12
 
 
 def figures(tree: xr.DataTree) -> list:
-    suits = {wavefronts: not medium_of(tree).judged_by_ratio, sonic_log: log_of(tree) is not None}
+    medium = medium_of(tree)
+    suits = {wavefronts: not (medium.judged_by_ratio or medium.azimuthal), sonic_log: log_of(tree) is not None}
     suits |= {time_depth: has_time_depth(tree), drift: has_drift(tree)}
     suits |= {lateral_factor: bool(lateral_terms(tree)), shot_residuals: is_areal(tree)}
-    suits[interface_probability] = is_profile(tree)
-    every = (velocities, time_depth, sonic_log, drift, interface_probability, rays, wavefronts, lateral_factor)
-    return [draw for draw in (*every, residuals, shot_residuals) if suits.get(draw, True)]
+    suits |= {interface_probability: is_profile(tree), fast_direction: medium.azimuthal}
+    profiles = (velocities, fast_direction, time_depth, sonic_log, drift, interface_probability)
+    return [
+        draw
+        for draw in (*profiles, rays, wavefronts, lateral_factor, residuals, shot_residuals)
+        if suits.get(draw, True)
+    ]
 
 
 def velocities(tree: xr.DataTree) -> Figure:

@@ -48,7 +48,9 @@ def gradients_of(spec: "LayeredSpec") -> Gradients | None:
         return None
     if not spec.is_one_dimensional:
         remedy = "Use flat isotropic, elliptical or vti layers with no lateral_order, or thinner uniform layers"
-        raise spec.error("gradients are not traced with dip, tilt or lateral change", remedy, "earth.gradient")
+        raise spec.error(
+            "gradients are not traced with dip, tilt, or change with place or azimuth", remedy, "earth.gradient"
+        )
     if not asked:
         spec.notes.append(
             "A layer holds sensors at several depths, so velocity may change with depth within layers, lest that pass "

@@ -77,9 +77,10 @@ def _check_count(spec: Spec, layers: float, key: str) -> None:
 
 def _from_sensors(spec: Spec) -> Layering:
     """Even layers across the depths that the wells' sensors span, at least two sensor spacings thick."""
-    if spec.frame["reflector"].any():
-        remedy = "Write a model file that lists them as `interfaces` under [earth]"
-        raise InputError("the depths of the reflectors are not known", remedy, spec.table.name, "column reflector")
+    for name in ("reflector", "conversion"):
+        if name in spec.frame and spec.frame[name].any():
+            remedy = "Write a model file that lists them as `interfaces` under [earth]"
+            raise InputError(f"the depths of the {name}s are not known", remedy, spec.table.name, f"column {name}")
     wells = [spec.shown(_well(spec, side), "km") for side in ("source", "receiver")]
     if not (wells := [depths for depths in wells if depths.size >= 3]):
         spec.notes.append("No layers are given and no sensors span a well, so the earth is one uniform layer.")

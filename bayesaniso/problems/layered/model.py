@@ -148,7 +148,11 @@ class Layered(TraveltimeProblem):
         remedy = "Check their reflector and the interfaces near their sensors, or remove them"
         raise InputError("no ray is found for these picks", remedy, self._spec.table.name, f"line {lines}")
 
+    def _check_mode(self, values: Mapping[str, Array]) -> None:
+        self._spec.tracer.check_earth(values, "the earth that fits best")
+
     def _check_truth(self, values: Mapping[str, Array]) -> None:
+        self._spec.tracer.check_earth(values, "the earth of [truth]")
         if (lost := self._spec.tracer.unreached(values)).any():
             lines = listed(list(self._spec.frame.index[lost]))
             cause = f"no ray reaches the receiver of line {lines} of the table: the gradient leaves it in a shadow"

@@ -1,22 +1,27 @@
 """The layers of any medium as TI rocks: their phase velocities and wavefronts, draw by draw."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from bayesaniso.elasticity.christoffel import phase_velocities
 from bayesaniso.elasticity.tensors import direction
 from bayesaniso.elasticity.tti import tti_velocity
 from bayesaniso.problems.layered.gradients import GRADIENT
 from bayesaniso.problems.layered.media import Medium, richest
 from bayesaniso.report.reading import Array, model_of, reported_in, table_of
+from bayesaniso.spec.picks import waves_of
 
 ALIKE = 0.03  # velocities that differ by less than this share in every direction are as good as equal
+ANGLES = 7  # from the vertical, in a fan of normals
 _POINTS = 13  # in a layer with a gradient
+_STEEP, _MOST_AZIMUTHS = 5.0, 12  # degrees, within which a ray has no azimuth to speak of
 
 
 def modes_of(tree: xr.DataTree) -> list[str]:
-    return sorted(set(table_of(tree)["mode"]), key=lambda mode: (mode != "P", mode != "SV"))
+    return sorted(waves_of(table_of(tree)), key=lambda mode: (mode != "P", mode != "SV", mode))
 
 
 def medium_of(tree: xr.DataTree) -> Medium:
@@ -41,7 +46,7 @@ def in_depth(tree: xr.DataTree, name: str) -> tuple[Array, Array]:
 
 
 def rocks_of(tree: xr.DataTree, most: int = 1000) -> dict[str, Array]:
-    """Thomsen's parameters, `tilt` and `azimuth` as (draw, layer) arrays. An ellipse stands as a P wave's."""
+    """Thomsen's parameters, `tilt` and `azimuth` as (draw, layer) arrays, and `stiffness`: see `Rock`."""
     profiles = {name: variable for name, variable in reported_in(tree).items() if variable.dims[2:] == ("layer",)}
     flat = {str(name): variable.values.reshape(-1, variable.shape[-1]) for name, variable in profiles.items()}
     return rocks_from(medium_of(tree), flat, most)
@@ -49,13 +54,18 @@ def rocks_of(tree: xr.DataTree, most: int = 1000) -> dict[str, Array]:
 
 def rocks_from(medium: Medium, draws: Mapping[str, Array], most: int) -> dict[str, Array]:
     rock = medium.rock({name: values[:: 1 + len(values) // (most + 1)] for name, values in draws.items()})
-    return dict(zip(rock._fields, np.broadcast_arrays(*rock), strict=True))
+    found = dict(zip(rock._fields, np.broadcast_arrays(*rock[:-1]), strict=False))
+    return found if rock.stiffness is None else found | {"stiffness": rock.stiffness}
 
 
 def phase_velocity(rocks: dict[str, Array], layer: int, normals: Array, mode: str) -> Array:
     """A layer's (draw, normal) phase velocities in km/s."""
     rock = {name: values[:, layer, None] for name, values in rocks.items()}
     tilt, azimuth = rock.pop("tilt"), rock.pop("azimuth")
+    if "stiffness" in rock:
+        plan = (normals[:, 0] + 1j * normals[:, 1]) * np.exp(-1j * np.radians(azimuth))
+        turned = np.stack(np.broadcast_arrays(plan.real, plan.imag, normals[:, 2]), axis=-1)
+        return phase_velocities(rock["stiffness"], turned)[..., ("P", "S1", "S2").index(mode)]
     return tti_velocity(rock, tilt, azimuth, normals, mode if rock["vs0"].any() else "P")
 
 
@@ -84,7 +94,27 @@ def crossed_layers(tree: xr.DataTree) -> list[int]:
     return np.flatnonzero(tree["layers"]["rays"].values).tolist()
 
 
-def normals_between(tree: xr.DataTree, least: float = 0.0, greatest: float = 90.0) -> Array:
-    """Wave normals between two angles from the vertical, in the section or all round."""
-    azimuths = np.arange(0, 360, 45 if "azimuth" in tree["posterior"] else 180)
-    return direction(*np.radians(np.meshgrid(np.linspace(least, greatest, 7), azimuths))).reshape(-1, 3)
+def normals_between(tree: xr.DataTree, least: float = 0.0, greatest: float = 90.0, azimuths: Any = None) -> Array:
+    """Wave normals between two angles from the vertical, by azimuth and then by angle; all in degrees.
+
+    With no `azimuths` they lie in the section, or all round.
+    """
+    if azimuths is None:
+        azimuths = np.arange(0, 360, 45 if "azimuth" in tree["posterior"] else 180)
+    return direction(*np.radians(np.meshgrid(np.linspace(least, greatest, ANGLES), azimuths))).reshape(-1, 3)
+
+
+def azimuths_shot(tree: xr.DataTree) -> Array:
+    """The distinct azimuths of the rays that are not nearly vertical, in whole degrees from 0 to 179."""
+    table = table_of(tree)
+    x, y = (table.get(f"receiver_{axis}", 0) - table.get(f"source_{axis}", 0) for axis in "xy")
+    azimuths = np.rint(np.degrees(np.arctan2(y, x))).to_numpy()[tree["rays"]["angle"].values > _STEEP] % 180
+    return np.unique(azimuths) if azimuths.size else np.zeros(1)
+
+
+def normals_seen(tree: xr.DataTree) -> dict[int, Array]:
+    """For each layer that rays cross, wave normals over the directions of its rays."""
+    least, greatest = (tree["layers"][f"{end}_angle"].values for end in ("least", "greatest"))
+    shot = azimuths_shot(tree)
+    azimuths = shot[:: -(-shot.size // _MOST_AZIMUTHS)] if medium_of(tree).azimuthal else None
+    return {k: normals_between(tree, least[k], greatest[k], azimuths) for k in crossed_layers(tree)}

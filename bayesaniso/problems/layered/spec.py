@@ -23,7 +23,7 @@ from bayesaniso.problems.layered.media import MEDIA, Medium, richest
 from bayesaniso.problems.layered.tracers import TRACERS, Tracer
 from bayesaniso.problems.layered.wells import is_checkshot, with_well_defaults
 from bayesaniso.spec.base import row_error
-from bayesaniso.spec.picks import Picks, check_picks
+from bayesaniso.spec.picks import Picks, check_picks, waves_of
 from bayesaniso.spec.sections import Data, Number, one_of
 from bayesaniso.spec.traveltimes import TraveltimeFile, TraveltimeSpec
 
@@ -58,7 +58,7 @@ class LayeredSpec(TraveltimeSpec):
         self.file = with_well_defaults(self)
         self.layering, self.faces = faces_of(self, *interfaces_of(self))
         self.interfaces = np.array([face.depth_at(sensor_range(self).mean()) for face in self.faces])  # as stated
-        self.media, self.modes = self._media(), set(self.frame["mode"])
+        self.media, self.modes = self._media(), waves_of(self.frame)
         self.medium = richest([medium.name for medium in self.media], self.modes)
         self.picks = Picks(self.frame, self._turning_depths())
         self.centre = np.array([self.picks[f"receiver_{axis}"].mean() for axis in "xy"])  # of the lateral factor
@@ -68,8 +68,8 @@ class LayeredSpec(TraveltimeSpec):
         self.tracer.check()
         self.coords["layer"] = np.arange(1, self.interfaces.size + 2)
         self.starts = self.tracer.starts or (8 if self.interfaces.size < 50 and not self.is_placed else 2)
-        if free_axes := self.free_axes.sum():  # each has a false optimum, at right angles to the true one
-            self.starts = min(12 + 8 * free_axes, 60)
+        if free_axes := np.sum(self.free_axes | self.having("azimuthal")):  # each has false optima
+            self.starts = min(12 + 8 * int(free_axes), 60)
         self._declare_media()
         self.logged = declare_log(self)
         declare_gradients(self)
@@ -113,7 +113,8 @@ class LayeredSpec(TraveltimeSpec):
     @property
     def is_one_dimensional(self) -> bool:
         """Whether the earth is the same in every place and azimuth."""
-        return not (self.shapes or self.file.earth.lateral_order) and bool(self.having("upright").all())
+        varies = self.shapes or self.file.earth.lateral_order or self.medium.azimuthal
+        return not varies and bool(self.having("upright").all())
 
     @property
     def has_y(self) -> bool:
@@ -180,10 +181,11 @@ class LayeredSpec(TraveltimeSpec):
                 raise self.error(cause, "Use another distribution", f"priors.{name}")
 
     def _turning_depths(self) -> np.ndarray:
+        for name, numbers in self.frame.filter(["reflector", "conversion"]).items():
+            if (beyond := numbers.to_numpy() > self.interfaces.size).any():
+                cause = f"{name} is {numbers[beyond].iloc[0]}, but the model has {self.interfaces.size} interfaces"
+                raise row_error(self, beyond, cause, f"List the interfaces under [earth]; {name}s count them from 1")
         reflector = self.frame["reflector"].to_numpy()
-        if (beyond := reflector > self.interfaces.size).any():
-            cause = f"reflector is {reflector[beyond][0]}, but the model has {self.interfaces.size} interfaces"
-            raise row_error(self, beyond, cause, "List the interfaces under [earth]; reflectors count them from 1")
         midpoint = self.frame[["source_x", "receiver_x"]].mean(axis=1)
         turn = self.frame["receiver_z"].to_numpy(float, copy=True)
         for k in np.unique(reflector[reflector > 0]):
@@ -203,8 +205,22 @@ class LayeredSpec(TraveltimeSpec):
                 cause = f"the reflector, at {reflector}, lies above its {side} at {sensor}"
                 remedy = "Check the reflector's number (from 1 at the top), and that z is depth"
                 raise row_error(self, below, cause, remedy)
+        self._check_conversions()
         if self.picks.apparent_velocity.size == 0:
             raise InputError("every source lies on its receiver", "Check the coordinates", self.table.name)
+
+    def _check_conversions(self) -> None:
+        numbers = self.picks["conversion"].astype(int)
+        for k in np.unique(numbers[numbers > 0]):
+            face, rows = self.faces[k - 1], numbers == k
+            for side, sign in (("source", 1), ("receiver", -1)):
+                x, z = self.picks[f"{side}_x"], self.picks[f"{side}_z"]
+                if (wrong := rows & (sign * (z - face.depth_at(x)) > face.leeway(x) + 1e-9)).any():
+                    cause = (
+                        f"interface {k}, at {self.span([face.depth], 'km')}, is not between the source and the receiver"
+                    )
+                    remedy = "Check its number. For a wave that converts on reflection, give it under reflector"
+                    raise row_error(self, wrong, cause, remedy)
 
     def _declare_shifts(self) -> None:
         time = self.shown(np.median(self.picks.time), "s")
@@ -243,6 +259,8 @@ class LayeredSpec(TraveltimeSpec):
             layers += f", with interfaces at {self.span(self.interfaces, 'km')}"
         reflected = int((self.frame["reflector"] > 0).sum())
         arrivals = f"{len(self.frame) - reflected:,} {self.file.data.arrival}, {reflected:,} reflected"
+        if converted := np.count_nonzero(self.picks.converts_at):
+            arrivals += f"; {converted:,} of them converted"
         facts = super()._facts() | {"arrivals": arrivals, "layers": layers}
         if self.is_placed:
             facts["sharp interfaces"] = ", ".join(self.span([face.depth], "km") for face in self.faces if face.sharp)

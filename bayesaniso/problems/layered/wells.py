@@ -24,7 +24,7 @@ def is_checkshot(frame: pd.DataFrame) -> bool:
     down = picks["receiver_z"] - picks["source_z"]
     one_source = np.ptp(picks["source_z"]) <= 0.01 * down.max() and np.ptp(picks["receiver_z"]) > 0
     steep = np.mean(np.arctan2(picks.offset, down) < _STEEP) > 0.9
-    return bool(one_source and steep and not frame["reflector"].any())
+    return bool(one_source and steep and not (frame["reflector"].any() or picks.converts_at.any()))
 
 
 def with_well_defaults(spec: "LayeredSpec") -> Any:

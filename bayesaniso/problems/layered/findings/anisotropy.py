@@ -8,6 +8,7 @@ import xarray as xr
 
 from bayesaniso.elasticity.ellipses import fine_layering_possible
 from bayesaniso.elasticity.tensors import direction
+from bayesaniso.problems.layered.findings.azimuths import azimuth_findings, chance_of_no_splitting
 from bayesaniso.problems.layered.rocks import (
     ALIKE,
     crossed_layers,
@@ -15,6 +16,7 @@ from bayesaniso.problems.layered.rocks import (
     medium_of,
     modes_of,
     normals_between,
+    normals_seen,
     phase_velocity,
     rocks_from,
     rocks_of,
@@ -65,18 +67,19 @@ def ellipse_finding(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
 def rock_findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
     """Whether the layers are anisotropic, about which axes, why they might be, and whether SV has cusps."""
     rocks = rocks_of(tree)
-    chances = _chances(rocks, modes_of(tree), _normals_seen(tree))
+    chances = _chances(rocks, modes_of(tree), normals_seen(tree))
     tests = {k: (chance, _spread(tree, rocks, k)) for k, chance in chances.items()}
     anisotropic = [k for k, (chance, _) in tests.items() if chance < SURE]
-    found = [_rock_anisotropy(tests), *_axes(tree, table, rocks)]
-    if "cij" in tree["posterior"] and anisotropic:
+    azimuthal = medium_of(tree).azimuthal
+    found = [_rock_anisotropy(tests), *(azimuth_findings if azimuthal else _axes)(tree, table, rocks)]
+    if "cij" in tree["posterior"] and anisotropic and not azimuthal:
         found.append(_fine_layering(tree, anisotropic))
     if "cij" in tree["posterior"] and "SV" in modes_of(tree):
         found.append(_cusps(tree, rocks))
     if "vs0" in tree["posterior"] and modes_of(tree) == ["P"] and table.loc[table["variable"] == "vs0", "sd"].any():
         answer = (
             "P waves hardly feel vs0. It is marginalised, and its value hangs on the model being exact. "
-            "It also enters c13, c44, c55, c12 and c66. SV picks would measure it."
+            "It also enters c13, c44, c55, c12 and c66. Shear or converted picks would measure it."
         )
         found.append(Finding("And vs0?", answer))
     return found
@@ -84,7 +87,7 @@ def rock_findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
 
 def claims_anisotropy(tree: xr.DataTree) -> Callable[[Mapping[str, Array]], bool]:
     """Whether the answer would be Yes with other draws (sample, layer)."""
-    medium, views = medium_of(tree), (modes_of(tree), _normals_seen(tree))
+    medium, views = medium_of(tree), (modes_of(tree), normals_seen(tree))
 
     def claims(draws: Mapping[str, Array]) -> bool:
         if medium.judged_by_ratio:
@@ -92,11 +95,6 @@ def claims_anisotropy(tree: xr.DataTree) -> Callable[[Mapping[str, Array]], bool
         return min(_chances(rocks_from(medium, draws, 250), *views).values(), default=1) < SURE
 
     return claims
-
-
-def _normals_seen(tree: xr.DataTree) -> dict[int, Array]:
-    least, greatest = (tree["layers"][f"{end}_angle"].values for end in ("least", "greatest"))
-    return {k: normals_between(tree, least[k], greatest[k]) for k in crossed_layers(tree)}
 
 
 def _chances(rocks: dict[str, Array], modes: list[str], seen: dict[int, Array]) -> dict[int, float]:
@@ -113,13 +111,18 @@ def _chances(rocks: dict[str, Array], modes: list[str], seen: dict[int, Array]) 
             speeds = np.log(phase_velocity(rocks, layer, seen[layer], mode))
             contrast = speeds - speeds.mean(1, keepdims=True)
             chances.append(chance_of_no_contrast(contrast) if abs(contrast).max() > 1e-9 else 1.0)
-        found[layer] = min(chances)
+        found[layer] = min([*chances, chance_of_no_splitting(rocks, layer, modes)])
     return found
 
 
 def _spread(tree: xr.DataTree, rocks: dict[str, Array], layer: int) -> Array:
     """The draws of how much a layer's velocity changes with direction."""
-    return np.max([np.ptp(np.log(wavefront(rocks, layer, mode, 49)[0]), axis=1) for mode in modes_of(tree)], axis=0)
+    if "stiffness" in rocks:  # the group velocity has the same extremes
+        normals = normals_between(tree, azimuths=np.arange(0, 180, 15))
+        speeds = [phase_velocity(rocks, layer, normals, mode) for mode in modes_of(tree)]
+    else:
+        speeds = [wavefront(rocks, layer, mode, 49)[0] for mode in modes_of(tree)]
+    return np.ptp(np.log(speeds), axis=-1).max(0)
 
 
 def _rock_anisotropy(tests: dict[int, tuple[float, Array]]) -> Finding:

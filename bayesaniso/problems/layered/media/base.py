@@ -24,7 +24,10 @@ TILT = Quantity("tilt of the axis, positive where x grows with depth", "degrees"
 
 
 class Rock(NamedTuple):
-    """Any medium as a TI rock, in km/s and degrees. An ellipse stands as a P wave's, with no `vs0`."""
+    """Any medium as a TI rock, in km/s and degrees. An ellipse stands as a P wave's, with no `vs0`.
+
+    A rock that is not TI gives its average, and its `stiffness` (..., 6, 6) with x1 along the `azimuth`.
+    """
 
     vp0: Any
     vs0: Any
@@ -33,20 +36,22 @@ class Rock(NamedTuple):
     gamma: Any
     tilt: Any
     azimuth: Any
+    stiffness: Any = None
 
 
 class Medium(ABC):
     """A kind of layer. The richest in a stack describes them all, and holds at zero what the poorer ones lack.
 
     Attributes:
-        isotropic, elliptical, upright: Whether its wavefront is a sphere; an ellipse; symmetric about the vertical.
+        isotropic, elliptical, upright: Whether its wavefront is a sphere; an ellipse; about a vertical axis.
+        azimuthal: Whether it changes with azimuth about that axis. It then reports `cij` and an `azimuth`.
         turns_in_azimuth: Whether its axis may leave the plane of x and z.
         judged_by_ratio: Whether a `ratio`, if it has one, says all there is to say of its anisotropy.
         speeds, shapes: What the report draws against depth, with each one's legend. The first speed is along the axis.
     """
 
     name: ClassVar[str]
-    isotropic = elliptical = turns_in_azimuth = judged_by_ratio = False
+    isotropic = elliptical = azimuthal = turns_in_azimuth = judged_by_ratio = False
     upright = True
     speeds: ClassVar[Mapping[str, str]]
     shapes: ClassVar[Mapping[str, str | None]] = {}
@@ -75,11 +80,14 @@ class Medium(ABC):
         return Rock(along, 0.0, epsilon, epsilon, 0.0, 0.0, 0.0)
 
     def seen_by(self, modes: Collection[str]) -> "Medium":
-        """A simpler medium, where waves of these modes feel only a part of this one."""
+        """Another medium, where waves of these modes feel only a part of this one, or more than it describes."""
         return self
 
     def check_modes(self, spec: "LayeredSpec") -> None:
         """Refuse picks of modes that it cannot carry."""
+        if spec.picks.converts_at.any():
+            cause = f"a converted wave travels as P and as SV, but {self.name} layers carry one mode"
+            raise InputError(cause, 'Set medium = "isotropic" or "vti" under [earth]', spec.table.name, "column mode")
         if len(modes := spec.frame["mode"].unique()) > 1:
             cause = f"the picks mix the modes {', '.join(modes)}, but {self.name} layers carry one"
             remedy = 'Fit each by itself with --by mode, or all together with medium = "vti"'

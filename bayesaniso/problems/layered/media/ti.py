@@ -77,7 +77,7 @@ class VTI(Medium):
         return _ShearEllipse() if set(modes) == {"SH"} else self
 
     def check_modes(self, spec: "LayeredSpec") -> None:
-        if (ranked := ~spec.frame["mode"].isin(["P", "SV", "SH"]).to_numpy()).any():
+        if (ranked := ~spec.frame["mode"].isin(["P", "SV", "SH", "PS"]).to_numpy()).any():
             cause = f"the mode {spec.frame['mode'][ranked].iloc[0]} does not say how the wave is polarized"
             raise row_error(spec, ranked, cause, "Name shear waves SV and SH, about the symmetry axis")
 

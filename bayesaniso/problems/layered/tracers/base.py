@@ -37,6 +37,9 @@ class Tracer(ABC):
     def check(self) -> None:  # noqa: B027
         """Refuse a survey that it cannot trace through them."""
 
+    def check_earth(self, earth: Earth, which: str) -> None:  # noqa: B027
+        """Refuse an earth of plain arrays whose times are not to be trusted. `which` names it, for the message."""
+
     @abstractmethod
     def apply(self, earth: Earth, data: Callable[..., Any]) -> Any:
         """The kernel's Op, applied. `data(name, values, dims=...)` makes a variable of a column of the table."""

@@ -38,5 +38,5 @@ class FlatVTI(Tracer):
         from bayesaniso.rays import bent_paths, vti
 
         inputs, (_, state) = self.solved(earth)
-        depths, offset, source_z, receiver_z = inputs[1:5]
-        return bent_paths.TracedVTI.of(depths, offset, source_z, receiver_z, state, vti.tangents(*inputs[:6], state))
+        tangents = vti.tangents(*inputs[:6], state)
+        return bent_paths.TracedVTI.of(inputs[1], inputs[2:5], state[:, vti.TURN], state[:, vti.ALONG], tangents)

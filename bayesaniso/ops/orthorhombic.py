@@ -1,0 +1,115 @@
+"""Traveltimes through flat orthorhombic layers, as a PyTensor Op."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy.typing import ArrayLike
+from pytensor.tensor import TensorVariable
+
+from bayesaniso.elasticity.thomsen import orthorhombic_of
+from bayesaniso.ops.base import FLAG, INDICES, MATRIX, VECTOR, KernelOp
+from bayesaniso.ops.bent import as_variables, pick_labels
+from bayesaniso.rays import orthorhombic
+
+
+class OrthorhombicTraveltimes(KernelOp):
+    """The Op behind `orthorhombic_traveltimes`. Near a singularity its time is approximate, and not NaN."""
+
+    kernel = orthorhombic.trace
+    pullback_kernel = orthorhombic.pullback
+    input_layouts = (MATRIX, VECTOR, VECTOR, MATRIX, MATRIX, INDICES, INDICES, FLAG, FLAG)
+    output_layouts = (VECTOR, MATRIX, ("float64", 3))
+    n_parameters = 3
+
+
+def orthorhombic_stiffness(
+    vp0: Any,
+    vs0: Any,
+    epsilon1: Any,
+    epsilon2: Any,
+    delta1: Any,
+    delta2: Any,
+    delta3: Any,
+    gamma1: Any = 0.0,
+    gamma2: Any = 0.0,
+) -> TensorVariable:
+    """The stiffnesses that `orthorhombic_traveltimes` takes, from Tsvankin's (1997) parameters.
+
+    Parameters
+    ----------
+    vp0 : vector
+        The vertical P velocity of each layer, in km/s. The other arguments broadcast against it.
+    vs0 : vector
+        The vertical velocity of the shear wave polarized along x1, in km/s.
+    epsilon1, epsilon2, delta1, delta2, delta3, gamma1, gamma2 : vector
+        The digit is the axis normal to the parameter's plane.
+
+    Returns
+    -------
+    TensorVariable
+        Shaped (layer, 9): c11, c22, c33, c44, c55, c66, c23, c13 and c12, in km²/s².
+
+    Examples
+    --------
+    >>> from bayesaniso import ops
+    >>> ops.orthorhombic_stiffness([2.0], 1.0, 0.0, 0.25, 0.0, 0.0, 0.0).eval()
+    array([[6., 4., 4., 1., 1., 1., 2., 2., 4.]])
+    """
+    zero = pt.zeros_like(pt.as_tensor(vp0), dtype="float64")
+    given = (vp0, vs0, epsilon1, epsilon2, delta1, delta2, delta3, gamma1, gamma2)
+    return pt.stack(orthorhombic_of(*(zero + pt.as_tensor(values, dtype="float64") for values in given)), axis=1)
+
+
+def orthorhombic_traveltimes(
+    stiffness: Any,
+    azimuth: Any,
+    interfaces: Any,
+    source: ArrayLike,
+    receiver: ArrayLike,
+    mode: ArrayLike = "P",
+    reflector: ArrayLike = 0,
+    *,
+    head_waves: bool = True,
+) -> TensorVariable:
+    """Exact traveltimes in 3-D through flat orthorhombic layers, each with a vertical axis.
+
+    Parameters
+    ----------
+    stiffness : matrix
+        A row a layer from the top, as `orthorhombic_stiffness` gives. The outer layers extend without limit.
+    azimuth : vector
+        Of each layer's axis x1, in radians from x towards y.
+    interfaces : vector
+        Increasing depths in km, positive down; one fewer than layers.
+    source, receiver : array_like
+        Shaped (pick, 3): x, y and z in km.
+    mode : array_like
+        "P", "S1" or "S2", for each pick or for all. A shear wave keeps its rank in speed in every layer.
+    reflector : array_like
+        The number of the reflecting interface, from 1, or 0 for a pick that is not reflected.
+    head_waves : bool
+        Whether an unreflected P pick is the first arrival, or always the direct ray. S1 and S2 are always direct.
+
+    Returns
+    -------
+    TensorVariable
+        The times in s, differentiable in the first three arguments. They are NaN where no ray exists, and where a
+        shear ray passes a singularity or a cusp.
+
+    Examples
+    --------
+    >>> from bayesaniso import ops
+    >>> rock = ops.orthorhombic_stiffness([2.0], 1.0, 0.0, 0.28125, 0.0, 0.0, 0.0)
+    >>> ops.orthorhombic_traveltimes(rock, [0.0], [], [[1, 0, 0], [0, 1, 0]], [[0, 0, 0]] * 2).eval().round(3)
+    array([0.4, 0.5])
+    """
+    survey = survey_inputs(source, receiver, mode, reflector, head_waves, thorough=True)
+    times, routes, _ = OrthorhombicTraveltimes()(stiffness, azimuth, interfaces, *survey).owner.outputs
+    return pt.switch(routes[:, orthorhombic.SINGULAR] > 0, np.nan, times)
+
+
+def survey_inputs(source: Any, receiver: Any, mode: Any, reflector: Any, head_waves: bool, thorough: bool) -> list[Any]:
+    """The Op's inputs after the earth's."""
+    ends = (np.asarray(end, float) for end in (source, receiver))
+    return as_variables(*ends, *pick_labels(mode, reflector, source, orthorhombic.MODES), head_waves, thorough)
