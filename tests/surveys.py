@@ -24,6 +24,17 @@ def crosswell_picks(seed=0, truth=EARTH, **keywords):
     return ba.Layered(crosswell_geometry(), truth=truth, **LAYERS | keywords).simulate(seed=seed)
 
 
+def over_a_hill(shot_depth=0.0):
+    """Picks from the closed form for 600 m/s at z = -200 m, growing by 30 /s."""
+    xs, xr = (x.ravel() for x in np.meshgrid(np.linspace(0, 80, 5), np.arange(2.5, 80, 5)))
+    zs, zr = (-196 - 4 * np.sin(np.pi * x / 80) for x in (xs, xr))
+    zs = zs + shot_depth * (xs % 80 > 0)
+    speeds = np.sqrt((600 + 30 * (zs + 200)) * (600 + 30 * (zr + 200)))
+    time = 2e3 / 30 * np.arcsinh(15 * np.hypot(xr - xs, zr - zs) / speeds) + np.random.default_rng(0).normal(0, 0.2, 80)
+    columns = ["source_x (m)", "source_z (m)", "receiver_x (m)", "receiver_z (m)", "time (ms)"]
+    return pd.DataFrame(np.c_[xs, zs, xr, zr, time], columns=columns)
+
+
 def slownesses(rock, polar=range(5, 71, 8), azimuth=range(0, 360, 30), modes=("P",), noise=0.004, seed=0):
     """Noisy slownesses from the Christoffel equation, which the tti problem does not use. `noise` is relative."""
     stiffness = stiffness_from_thomsen(*(rock.get(name, 0) for name in ("vp0", "vs0", "epsilon", "delta", "gamma")))

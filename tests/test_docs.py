@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import typer
+from surveys import over_a_hill
 
 import bayesaniso as ba
 from bayesaniso.cli import app
@@ -60,6 +61,15 @@ def for_layered(command):
     assert command("fit", "model.toml", "--by", "mode", "--workers", 1, "--out", "run")[0] == 0
 
 
+def for_grid(command):
+    """A refraction line, in the format of pyGIMLi and Refrapy."""
+    x0, z0, x1, z1, time = over_a_hill().to_numpy().T
+    places, index = np.unique([np.r_[x0, x1], -np.r_[z0, z1]], axis=1, return_inverse=True)
+    sensors = [f"{x} {z}" for x, z in places.T]
+    picks = [f"{s + 1} {g + 1} {t / 1e3}" for s, g, t in zip(*index.reshape(2, -1), time, strict=True)]
+    Path("line.sgt").write_text("\n".join([str(len(sensors)), "#x y", *sensors, str(len(picks)), "#s g t", *picks]))
+
+
 def for_slowness(command):
     """A walkaway in a uniform elliptical rock."""
     rng = np.random.default_rng(0)
@@ -90,8 +100,15 @@ def for_tables(command):
     pd.read_csv("picks.csv").to_excel("picks.xlsx", index=False)
 
 
+def for_wells(command):
+    depth = np.arange(100, 1001, 50)
+    time = 2e3 * np.log1p(depth / 3600) + np.random.default_rng(0).normal(0, 0.5, depth.size)
+    pd.DataFrame({"TVD": depth, "OWT": time.round(1)}).to_csv("checkshot.txt", sep=" ", index=False)
+
+
 # The files and names that a page takes for granted.
 GIVEN = {
+    "grid.md": for_grid,
     "layered.md": for_layered,
     "python.md": lambda command: command("demo", "--copy", ".") and None,
     "reports.md": lambda command: command("demo", "--out", "run") and None,
@@ -99,6 +116,7 @@ GIVEN = {
     "stiffness.md": for_stiffness,
     "studies.md": for_studies,
     "tables.md": for_tables,
+    "wells.md": for_wells,
 }
 
 

@@ -7,6 +7,8 @@ which `python tests/test_released_names.py` prints.
 import inspect
 import json
 import pkgutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -61,6 +63,11 @@ def test_every_released_command_takes_its_flags(release):
     for name, old in RELEASES[release]["commands"].items():
         assert set(old) <= set(now[name])
         assert {flag for flag, required in now[name].items() if required} <= {flag for flag in old if old[flag]}
+
+
+@pytest.mark.parametrize("problem", ["layered", "tti", "stiffness", "grid"])
+def test_a_problems_figures_can_be_the_first_import(problem):
+    assert subprocess.run([sys.executable, "-c", f"import bayesaniso.report.{problem}"]).returncode == 0
 
 
 def test_a_break_is_noticed():

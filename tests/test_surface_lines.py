@@ -1,9 +1,8 @@
 """Refraction lines on a grid."""
 
 import numpy as np
-import pandas as pd
 import pytest
-from surveys import METRIC, crosswell_picks
+from surveys import METRIC, crosswell_picks, over_a_hill
 
 import bayesaniso as ba
 from bayesaniso.inference.progress import Progress
@@ -11,17 +10,6 @@ from bayesaniso.problems.grid import prior
 from bayesaniso.spec.loading import load_spec
 
 KEYS = {"cell": 5, "units": METRIC, "vertical": "depth", "noise": {"errors": "independent"}}
-
-
-def over_a_hill(shot_depth=0.0):
-    """Picks from the closed form for 600 m/s at z = -200 m, growing by 30 /s."""
-    xs, xr = (x.ravel() for x in np.meshgrid(np.linspace(0, 80, 5), np.arange(2.5, 80, 5)))
-    zs, zr = (-196 - 4 * np.sin(np.pi * x / 80) for x in (xs, xr))
-    zs = zs + shot_depth * (xs % 80 > 0)
-    speeds = np.sqrt((600 + 30 * (zs + 200)) * (600 + 30 * (zr + 200)))
-    time = 2e3 / 30 * np.arcsinh(15 * np.hypot(xr - xs, zr - zs) / speeds) + np.random.default_rng(0).normal(0, 0.2, 80)
-    columns = ["source_x (m)", "source_z (m)", "receiver_x (m)", "receiver_z (m)", "time (ms)"]
-    return pd.DataFrame(np.c_[xs, zs, xr, zr, time], columns=columns)
 
 
 def test_a_gradient_under_a_hill_is_recovered():

@@ -119,7 +119,7 @@ def test_duplicates_and_misspelt_columns_are_warned_of(read):
         ([PICKS + ",sigma_time", "0,0,1,1,1,0"], "line 2: sigma_time is 0"),
         ([PICKS + ",sigma_time", "0,0,1,1,1,1", "0,0,1,1,1,"], "line 3: sigma_time has no value"),
         ([PICKS + ",reflector", "0,0,1,1,1,1.5"], "line 2: reflector is 1.5"),
-        ([PICKS + ",mode", "0,0,1,1,1,PS"], "line 2: the mode 'PS' is unknown"),
+        ([PICKS + ",mode", "0,0,1,1,1,SP"], "line 2: the mode 'SP' is unknown"),
         ([PICKS + ",mode", "0,0,1,1,1,SV", "0,0,1,2,1,"], "line 3: the mode is blank"),
         ([PICKS + ",a1,a2,a3", "0,0,1,1,1,0,0,1", "0,0,1,1,1,1,,0"], "line 3: a2 has no value"),
         (["sx,source_elevation,rx,receiver_depth,t", "0,0,1,1,1"], "from one datum"),

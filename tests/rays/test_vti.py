@@ -68,7 +68,8 @@ def test_paths_join_the_sensors():
     inputs = flat_inputs(random_rocks(rng, 4), DEPTHS, *random_picks(rng, DEPTHS + 0.003, 50))
     times, rays = vti.trace(*inputs)
     found = np.flatnonzero(np.isfinite(times))
-    along, z = TracedVTI.of(*inputs[1:5], rays, vti.tangents(*inputs[:6], rays)).paths(found)
+    turns, tangents = (rays[:, vti.TURN], rays[:, vti.ALONG]), vti.tangents(*inputs[:6], rays)
+    along, z = TracedVTI.of(inputs[1], inputs[2:5], *turns, tangents).paths(found)
     np.testing.assert_allclose(z[:, [0, -1]].T, [inputs[3][found], inputs[4][found]])
     assert np.diff(along).min() > -1e-9
 

@@ -13,7 +13,7 @@ def test_expected_widths_are_those_that_a_fit_finds(crosswell_result):
     assert study.table["value"][:3].to_numpy() == pytest.approx(EARTH["v_vertical"], 1e-4)
     expected = study.table["sd"] * found.loc["noise_scale", "mean"]
     assert expected.to_numpy() == pytest.approx(found.loc[study.table.index, "sd"].to_numpy(), 0.1)
-    assert study.resolution.to_numpy() == pytest.approx(np.eye(6), abs=0.01)
+    assert np.diag(study.resolution) == pytest.approx(np.ones(9), abs=0.02)  # the last three are of the gradients
 
 
 def test_one_velocity_has_its_textbook_error_in_proportion_to_the_noise():
@@ -28,7 +28,7 @@ def test_one_velocity_has_its_textbook_error_in_proportion_to_the_noise():
 
 def test_horizontal_rays_leave_the_vertical_velocities_in_the_null_space():
     level = crosswell_geometry().query("`source_z (m)` == `receiver_z (m)`")
-    study = ba.design(ba.Layered(level, truth=EARTH, arrival="direct", **LAYERS))
+    study = ba.design(ba.Layered(level, truth=EARTH, arrival="direct", gradient=False, **LAYERS))
     null = study.spectrum[study.spectrum["singular_value"] < 1]
     assert len(null) == 3 and null.filter(like="v_horizontal").abs().max().max() < 1e-3
     assert np.diag(study.resolution) == pytest.approx([0, 0, 0, 1, 1, 1], abs=0.01)

@@ -58,7 +58,7 @@ def test_an_interrupt_keeps_the_finished_levels_and_the_same_command_goes_on(one
     arguments = ("fit", one_velocity, "--by", "well", "--out", run, "--workers", 1, "--draws", 50)
     status, _, errors = command(*arguments)
     assert status == 130 and "2 finished fits" in errors and not run.exists()
-    assert [len(ba.open_result(path).summary()) for path in kept.iterdir()] == [2, 2]
+    assert ["velocity[1]" in ba.open_result(path).summary().index for path in kept.iterdir()] == [True, True]
     assert command(*arguments)[0] == 3  # 50 draws do not converge
     assert len(fits) == 5 and not kept.exists()
     assert pd.read_csv(run / "summary.csv")["well"].nunique() == 4

@@ -8,8 +8,7 @@ from matplotlib import colormaps
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
-from bayesaniso.problems.layered.findings.azimuths import azimuthal_change
-from bayesaniso.problems.layered.rocks import azimuths_shot, layer_depths, rocks_of
+from bayesaniso.problems.layered.rocks import azimuthal_change, azimuths_shot, layer_depths, rocks_of
 from bayesaniso.report.reading import axis_label, shown
 from bayesaniso.report.style import BLUE, GREY, ORANGE, Picture
 

@@ -118,3 +118,16 @@ def normals_seen(tree: xr.DataTree) -> dict[int, Array]:
     shot = azimuths_shot(tree)
     azimuths = shot[:: -(-shot.size // _MOST_AZIMUTHS)] if medium_of(tree).azimuthal else None
     return {k: normals_between(tree, least[k], greatest[k], azimuths) for k in crossed_layers(tree)}
+
+
+def azimuthal_change(tree: xr.DataTree, rocks: dict[str, Array], layer: int) -> Array:
+    """The draws of the relative change of velocity with azimuth, at the angles of a layer's rays."""
+    angles = (np.nan_to_num(float(tree["layers"][f"{end}_angle"][layer]), nan=90) for end in ("least", "greatest"))
+    normals = normals_between(tree, next(angles), next(angles), np.arange(0, 180, 10))
+    speeds = np.log([phase_velocity(rocks, layer, normals, mode) for mode in modes_of(tree)])
+    change = np.ptp(speeds.reshape(*speeds.shape[:2], -1, ANGLES), axis=2).max((0, 2))
+    return np.maximum(change, shear_splitting(rocks, layer)) if {"S1", "S2"} <= set(modes_of(tree)) else change
+
+
+def shear_splitting(rocks: dict[str, Array], layer: int) -> Array:
+    return abs(np.log(rocks["stiffness"][:, layer, 3, 3] / rocks["stiffness"][:, layer, 4, 4])) / 2

@@ -7,11 +7,12 @@ import xarray as xr
 from bayesaniso.problems.layered.rocks import (
     ALIKE,
     ANGLES,
+    azimuthal_change,
     azimuths_shot,
     modes_of,
-    normals_between,
     normals_seen,
     phase_velocity,
+    shear_splitting,
 )
 from bayesaniso.report.reading import Array
 from bayesaniso.report.significance import SURE, WEAK, chance_of_no_contrast, chance_of_zero
@@ -49,24 +50,11 @@ def azimuth_findings(tree: xr.DataTree, table: pd.DataFrame, rocks: dict[str, Ar
     return [Finding(question, " ".join(sentences), "caution" if unknown or narrow else "neutral")]
 
 
-def azimuthal_change(tree: xr.DataTree, rocks: dict[str, Array], layer: int) -> Array:
-    """The draws of the relative change of velocity with azimuth, at the angles of a layer's rays."""
-    angles = (np.nan_to_num(float(tree["layers"][f"{end}_angle"][layer]), nan=90) for end in ("least", "greatest"))
-    normals = normals_between(tree, next(angles), next(angles), np.arange(0, 180, 10))
-    speeds = np.log([phase_velocity(rocks, layer, normals, mode) for mode in modes_of(tree)])
-    change = np.ptp(speeds.reshape(*speeds.shape[:2], -1, ANGLES), axis=2).max((0, 2))
-    return np.maximum(change, _splitting(rocks, layer)) if {"S1", "S2"} <= set(modes_of(tree)) else change
-
-
 def chance_of_no_splitting(rocks: dict[str, Array], layer: int, modes: list[str]) -> float:
     """The tail area at equal vertical speeds of S1 and S2, if both were picked."""
-    if not {"S1", "S2"} <= set(modes) or (splitting := _splitting(rocks, layer)).std() < 1e-12:
+    if not {"S1", "S2"} <= set(modes) or (splitting := shear_splitting(rocks, layer)).std() < 1e-12:
         return 1.0
     return chance_of_zero(splitting[:, None])
-
-
-def _splitting(rocks: dict[str, Array], layer: int) -> Array:
-    return abs(np.log(rocks["stiffness"][:, layer, 3, 3] / rocks["stiffness"][:, layer, 4, 4])) / 2
 
 
 def _chance(rocks: dict[str, Array], layer: int, normals: Array, modes: list[str]) -> float:
