@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from bayesaniso.errors import InputError as InputError
     from bayesaniso.problems.base import Problem as Problem
     from bayesaniso.problems.base import load as load
+    from bayesaniso.problems.custom.model import fit as fit
     from bayesaniso.problems.grid.model import Grid as Grid
     from bayesaniso.problems.layered.model import Layered as Layered
     from bayesaniso.problems.stiffness.model import Stiffness as Stiffness
@@ -42,6 +43,7 @@ _HOMES = {
     "calibrate": "studies.calibration",
     "compare": "studies.comparison",
     "design": "studies.design",
+    "fit": "problems.custom.model",
     "fit_by": "studies.levels",
     "sensitivity": "studies.sensitivity",
 }

@@ -6,12 +6,16 @@ from typing import Any, Literal
 from bayesaniso.errors import InputError, suggest
 
 PROBLEMS = ("layered", "tti", "stiffness", "grid")  # a bare table goes to the first that takes its kind
-_OBJECTS = {"spec": "SPEC", "model": "PROBLEM", "findings": "REPORT"}
+CUSTOM = "custom"  # a user's own PyMC model, which has findings but no model file
+_OBJECTS = {"spec": "SPEC", "model": "PROBLEM", "findings": "REPORT", "prediction": "PREDICTOR"}
 
 
-def part_of(problem: Any, part: Literal["spec", "model", "findings"]) -> Any:
-    """A problem's `Spec` class, its `Problem` class or its `Report`. Only the second imports PyMC."""
-    if problem not in PROBLEMS:
+def part_of(problem: Any, part: Literal["spec", "model", "findings", "prediction"]) -> Any:
+    """A problem's `Spec`, `Problem` or `Predictor` class, or its `Report`. The spec and the report import no PyMC."""
+    if problem == CUSTOM and part != "findings":
+        cause = "this run is of a PyMC model of your own, whose code a run does not keep"
+        raise InputError(cause, "Use the model itself: `bayesaniso.fit` it, or predict with PyMC and `result.tree`")
+    if problem not in (*PROBLEMS, CUSTOM):
         cause = "this key is missing" if problem is None else f"{problem!r:.60} is not a known problem"
         raise InputError(cause, suggest(str(problem or ""), PROBLEMS), where="key problem")
     return getattr(import_module(f"bayesaniso.problems.{problem}.{part}"), _OBJECTS[part])

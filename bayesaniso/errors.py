@@ -1,11 +1,25 @@
-"""The one error that bad input raises."""
+"""The one error that bad input raises, and the warning that a library has changed."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Something the user can mend. It reads `file, where: cause. Remedy.`, and the command line exits with 2."""
+    """Something the user can mend. It reads `file, where: cause. Remedy.`, and the command line exits with 2.
+
+    Parameters
+    ----------
+    cause, remedy : str
+        What is wrong, and what to do.
+    file, where : optional
+        The file, and the line, column or key in it.
+
+    Examples
+    --------
+    >>> print(InputError("the time is negative", "Correct it", "picks.csv", "line 7"))
+    picks.csv, line 7: the time is negative. Correct it.
+    """
 
     def __init__(self, cause: str, remedy: str, file: object = None, where: str | None = None) -> None:
         super().__init__(cause, remedy, file, where)
@@ -23,3 +37,15 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean '{next(name for name in known if name.lower() == nearest[0])}'?"
     return f"Use one of: {', '.join(known)}"
+
+
+class FallbackWarning(RuntimeWarning):
+    """A library's internals have changed, and a slower way round is taken."""
+
+
+def fall_back(library: str, error: Exception, instead: str) -> None:
+    text = (
+        f"This version of {library} lacks something that bayesaniso uses ({type(error).__name__}: {error!s:.120}), so "
+        f"{instead}. That is slower, and as accurate. constraints.txt lists the versions that were tested."
+    )
+    warnings.warn(text, FallbackWarning, stacklevel=2)

@@ -1,24 +1,17 @@
-"""Numba kernels whose machine code is kept on disk, safely.
-
-Numba's own cache notices a change only in a function's own file, and not in what it calls. Two processes that save
-at once can leave its index pointing at the wrong code. And it raises an error where no folder is writable.
-"""
+"""Numba kernels whose machine code is kept on disk, safely."""
 
 import ast
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock
 from numba import njit
-from numba.core.caching import FunctionCache
-from numba.core.registry import CPUDispatcher
+
+from bayesaniso.errors import fall_back
 
 _ROOT = Path(__file__).parents[1]
-_PATIENCE = 10  # s to wait for another process that is saving
 
 
 def compiled(**options: Any) -> Callable[[Callable], Any]:
@@ -30,10 +23,12 @@ def compiled(**options: Any) -> Callable[[Callable], Any]:
 
     def decorate(function: Callable) -> Any:
         dispatcher = njit(error_model="numpy", nogil=True, **options)(function)
-        if isinstance(dispatcher, CPUDispatcher):  # unless NUMBA_DISABLE_JIT is set
-            dispatcher.__class__ = _Kernel
-            with suppress(RuntimeError):  # neither the package's folder nor the user's cache is writable
-                dispatcher._cache = _Cache(function)
+        try:
+            from bayesaniso.kernel_cache import keep_on_disk
+
+            keep_on_disk(dispatcher, source_digest)
+        except (ImportError, AttributeError, TypeError) as error:
+            fall_back("Numba", error, "each process compiles its kernels anew")
         return dispatcher
 
     return decorate
@@ -48,36 +43,6 @@ def source_digest(module: str) -> str:
             seen.add(name)
             waiting += _imports(name)
     return sha256(b"".join(map(_source, sorted(seen)))).hexdigest()
-
-
-class _Kernel(CPUDispatcher):
-    def __call__(self, *arguments: Any, **options: Any) -> Any:
-        try:
-            return super().__call__(*arguments, **options)
-        except SystemError as error:  # how Numba reports a Ctrl-C that comes while it hands back a tuple of arrays
-            cause: BaseException | None = error
-            while isinstance(cause, SystemError):
-                cause = cause.__cause__
-            if isinstance(cause, KeyboardInterrupt):
-                raise cause from None
-            raise
-
-
-class _Cache(FunctionCache):
-    def _index_key(self, signature: Any, codegen: Any) -> tuple:
-        return (*super()._index_key(signature, codegen), source_digest(self._py_func.__module__))
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        with suppress(Exception):  # whatever is wrong with the files, compiling again mends it
-            return super().load_overload(signature, context)
-        with suppress(OSError):
-            self.flush()
-        return None
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        # A full disk, or a lock that is never freed, costs only the next process's time.
-        with suppress(OSError), FileLock(Path(self.cache_path, "kernels.lock"), _PATIENCE):
-            super().save_overload(signature, result)
 
 
 def _source(module: str) -> bytes:

@@ -2,11 +2,12 @@
 
 import io
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
 
+from bayesaniso.catalogue import part_of
 from bayesaniso.errors import InputError, suggest
 from bayesaniso.io import run
 from bayesaniso.io.las import sonic_group
@@ -20,34 +21,108 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """A posterior. All that it knows is in `tree`, an `xarray.DataTree` in ArviZ's layout, in km, s and degrees."""
+    """A posterior, as `fit` returns it and `open_result` reads it.
+
+    Parameters
+    ----------
+    tree : xarray.DataTree
+        All that it knows, in ArviZ's layout and in km, s and degrees. It is kept as the attribute `tree`.
+
+    Examples
+    --------
+    >>> import bayesaniso as ba
+    >>> result = ba.open_result("run")
+    >>> result.tree["posterior"]["v_vertical"].attrs["units"]
+    'km/s'
+    """
 
     def __init__(self, tree: xr.DataTree) -> None:
         self.tree = tree
 
     @property
     def converged(self) -> bool:
+        """Whether R-hat, the effective sample size and the divergences all pass. If not, do not use the numbers.
+
+        Examples
+        --------
+        >>> import bayesaniso as ba
+        >>> result = ba.open_result("run")
+        >>> result.converged
+        True
+        """
         return bool(self.tree.attrs["converged"])
 
     def summary(self) -> pd.DataFrame:
-        """One row a parameter, in the user's units: what summary.csv holds."""
+        """What summary.csv holds.
+
+        Returns
+        -------
+        DataFrame
+            One row a parameter, in the user's units: mean, sd and quantiles, diagnostics, the linearised `svd_sd`, and
+            the prior's share.
+
+        Examples
+        --------
+        >>> import bayesaniso as ba
+        >>> result = ba.open_result("run")
+        >>> result.summary().loc["v_vertical[2]", "unit"]
+        'm/s'
+        """
         return summary.summary(self.tree)[summary.COLUMNS]
 
     def verdict(self) -> dict[str, str]:
-        """The report's questions, and its answers in plain words."""
+        """The report's questions, and its answers in plain words.
+
+        Returns
+        -------
+        dict
+            Each answer under its question.
+
+        Examples
+        --------
+        >>> import bayesaniso as ba
+        >>> result = ba.open_result("run")
+        >>> result.verdict()["Did it converge?"][:4]
+        'Yes.'
+        """
         from bayesaniso.report.page import answers_in, findings_of
 
         return answers_in(findings_of(self.tree))
 
     @property
     def figures(self) -> list[str]:
-        """The names of the report's figures."""
+        """The names of the report's figures.
+
+        Examples
+        --------
+        >>> import bayesaniso as ba
+        >>> result = ba.open_result("run")
+        >>> "predictive_check" in result.figures
+        True
+        """
         from bayesaniso.report.page import figures_of
 
         return list(figures_of(self.tree))
 
     def figure(self, name: str) -> "Figure":
-        """One of `figures`, as a matplotlib figure."""
+        """Draw one of the report's figures.
+
+        Parameters
+        ----------
+        name : str
+            One of `figures`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            In the user's units.
+
+        Examples
+        --------
+        >>> import bayesaniso as ba
+        >>> result = ba.open_result("run")
+        >>> result.figure("velocities").savefig("velocities.png")
+        """
         from bayesaniso.report.page import figures_of
 
         if name not in (figures := figures_of(self.tree)):
@@ -55,7 +130,21 @@ class Result:
         return figures[name](self.tree)
 
     def save(self, folder: str | Path, *, force: bool = False) -> None:
-        """Write a run folder, whole or not at all. With `force` it replaces an earlier run, and only a run."""
+        """Write a run folder, whole or not at all.
+
+        Parameters
+        ----------
+        folder : str or Path
+            It gets posterior.nc, summary.csv, report.html, model.toml and the data.
+        force : bool
+            Replace an earlier run, and only a run.
+
+        Examples
+        --------
+        >>> import bayesaniso as ba
+        >>> result = ba.open_result("run")
+        >>> result.save("copy")
+        """
         with run.whole_folder(Path(folder), force) as draft:
             for name, contents in self._files().items():
                 (draft / name).write_bytes(contents)
@@ -63,8 +152,25 @@ class Result:
     def export(
         self, file: str | Path, *, draws: bool = False, density: float | None = None, force: bool = False
     ) -> None:
-        """Write the mean model with intervals, or the `draws`, as .csv or .xlsx; layers as a .las log; or the stiffness
-        as a 6 x 6 table in GPa (.txt), which takes a `density` in kg/m3 if the run has none."""
+        """Write the mean model with its intervals, or the draws, in the user's units.
+
+        Parameters
+        ----------
+        file : str or Path
+            Its ending gives the form: .csv or .xlsx; .las for a log of layers; .txt for a 6 x 6 stiffness in GPa.
+        draws : bool
+            Every draw, in place of the mean model.
+        density : float, optional
+            In kg/m3, for a stiffness whose run has none.
+        force : bool
+            Replace the file.
+
+        Examples
+        --------
+        >>> import bayesaniso as ba
+        >>> result = ba.open_result("run")
+        >>> result.export("layers.las")
+        """
         from bayesaniso.report.export import exported
 
         path = Path(file)
@@ -75,8 +181,84 @@ class Result:
             raise InputError(error.cause, error.remedy, path) from None
         run.write_file(path, contents)
 
+    def predict(self, table: pd.DataFrame | str | Path, *, noise: bool = False, seed: int = 0) -> pd.DataFrame:
+        """Predict the measurement of each row of a table, with its interval.
+
+        That is a pick's time, a sample's velocity, or a slowness's length along the row's direction; where p1 and p2
+        are unknown, it is p3.
+
+        Parameters
+        ----------
+        table : DataFrame, str or Path
+            Rows like the run's own. Their measurements may be absent, and are not used. A column that names no unit has
+            the run's.
+        noise : bool
+            Include the errors of measuring. New picks then share the trigger, statics and rough rock of those that were
+            fitted, as picks held out from the same survey do.
+        seed : int
+            Of those errors.
+
+        Returns
+        -------
+        DataFrame
+            The table's rows, followed by `unit`, `mean`, `sd`, `q05` and `q95`.
+
+        Examples
+        --------
+        >>> import bayesaniso as ba
+        >>> result = ba.open_result("run")
+        >>> import pandas as pd
+        >>> tie = pd.DataFrame({"source_x": 0, "source_z": 420, "receiver_x": 0, "receiver_z": [480, 540]})
+        >>> list(result.predict(tie).columns[-5:])
+        ['unit', 'mean', 'sd', 'q05', 'q95']
+        """
+        return part_of(self.tree.attrs["problem"], "prediction")(self.tree).table(table, bool(noise), seed)
+
+    def to_arviz(self) -> Any:
+        """This result as the installed ArviZ takes it, with `posterior_predictive` and `log_prior`.
+
+        Each replicated row is drawn given all the others, as its log-likelihood is. Where that was thinned, all groups
+        are thinned alike. Fixed variables move to `constant_data`.
+
+        Returns
+        -------
+        InferenceData or DataTree
+            The first under ArviZ 0, and the second under ArviZ 1; in km, s and degrees.
+
+        Examples
+        --------
+        >>> import bayesaniso as ba
+        >>> result = ba.open_result("run")
+        >>> import arviz as az
+        >>> len(az.summary(result.to_arviz(), var_names=["ratio"]))
+        8
+        """
+        from bayesaniso.report.for_arviz import for_arviz
+
+        return for_arviz(self.tree)
+
     def with_sonic(self, file: str | Path, curve: str | None = None) -> "Result":
-        """This layered result with a LAS sonic log drawn in its report. The log must share the picks' datum."""
+        """Draw a sonic log in a layered result's report, as a check that plays no part in the fit.
+
+        Parameters
+        ----------
+        file : str or Path
+            A LAS log that shares the picks' datum.
+        curve : str, optional
+            By default DT or the like.
+
+        Returns
+        -------
+        Result
+            This one with the log.
+
+        Examples
+        --------
+        >>> import bayesaniso as ba
+        >>> result = ba.open_result("run")
+        >>> "sonic" in result.with_sonic("sonic.las").tree.children
+        True
+        """
         tree = self.tree.copy()
         tree["sonic"] = xr.DataTree(sonic_group(Path(file), curve, report_of(tree).layer_depths(tree)))
         return Result(tree)
@@ -107,5 +289,22 @@ class Result:
 
 
 def open_result(folder: str | Path) -> Result:
-    """Open a run folder that `fit` or `Result.save` wrote."""
+    """Open a run that `fit` or `Result.save` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The run folder, or its posterior.nc.
+
+    Returns
+    -------
+    Result
+        Loaded into memory.
+
+    Examples
+    --------
+    >>> import bayesaniso as ba
+    >>> ba.open_result("run").converged
+    True
+    """
     return Result(run.read_tree(Path(folder)))

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
+from bayesaniso.compilation import UNCOMPILED
 from bayesaniso.inference.curvature import jacobian
-from bayesaniso.inference.density import UNCOMPILED, Density
+from bayesaniso.inference.density import Density
 from bayesaniso.noise.base import Noise
 from bayesaniso.problems.layered.model import Layered
 

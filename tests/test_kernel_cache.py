@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from bayesaniso import jit
+from bayesaniso import errors, jit, kernel_cache
 
 KERNEL = """
 from bayesaniso.jit import compiled
@@ -22,7 +22,8 @@ def scaled(x):
 @pytest.fixture
 def package(tmp_path):
     (folder := tmp_path / "bayesaniso").mkdir()
-    shutil.copy(jit.__file__, folder)
+    for module in (errors, jit, kernel_cache):
+        shutil.copy(module.__file__, folder)
     for name, text in {"__init__": "", "tables": "FACTOR = 2", "kernel": KERNEL}.items():
         (folder / f"{name}.py").write_text(text)
     return folder

@@ -10,7 +10,8 @@ import xarray as xr
 from scipy.stats import kstest, norm
 
 import bayesaniso as ba
-from bayesaniso.inference.density import UNCOMPILED, Density
+from bayesaniso.compilation import UNCOMPILED
+from bayesaniso.inference.density import Density
 from bayesaniso.io.bundled import model_file
 from bayesaniso.problems.layered.groups import groups
 from bayesaniso.report.page import figures_of

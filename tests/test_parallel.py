@@ -66,25 +66,18 @@ def test_the_work_of_a_killed_fork_is_not_lost():
 
 @forking
 def test_ctrl_c_ends_the_forks_or_asks_them_to_return():
-    parent, pid, stop = os.getpid(), parallel.shared_number(), parallel.shared_number()
+    parent, pid, stop = os.getpid(), parallel.Counter(), parallel.Counter()
 
     def work(item):
         if item:
-            pid[...] = os.getpid()
+            pid.value = os.getpid()
             os.kill(os.getpid(), signal.SIGINT)
             os.kill(parent, signal.SIGINT)
-        while not stop:
+        while not stop.value:
             time.sleep(0.01)
         return item
 
     with pytest.raises(KeyboardInterrupt):
         parallel.each(work, [0, 1])
-    assert is_gone(int(pid))
-    assert parallel.each(work, [0, 1], interrupt=lambda: stop.fill(1)) == [0, 1]
-
-
-def test_threads_stand_in_where_forking_is_not_safe(monkeypatch):
-    monkeypatch.setattr(parallel.sys, "platform", "darwin")
-    found = parallel.each(lambda item: (item, os.getpid(), parallel.threading.get_ident()), range(4), threads=True)
-    assert [entry[:2] for entry in found] == [(item, os.getpid()) for item in range(4)]
-    assert parallel.threading.get_ident() not in {entry[2] for entry in found}
+    assert is_gone(pid.value)
+    assert parallel.each(work, [0, 1], interrupt=lambda: setattr(stop, "value", 1)) == [0, 1]

@@ -9,7 +9,8 @@ import pytest
 from surveys import LAYERS, crosswell_picks
 
 import bayesaniso as ba
-from bayesaniso.inference.density import UNCOMPILED, Density
+from bayesaniso.compilation import UNCOMPILED
+from bayesaniso.inference.density import Density
 from bayesaniso.io import bundled
 from bayesaniso.io.run import tree_bytes
 from bayesaniso.problems import tree
@@ -32,7 +33,9 @@ def near_the_prior_centre(problem):
     density = Density(problem._target)
     x = (density.centre + 0.05 * (density.pool[:2] - density.centre))[None]
     draws = SimpleNamespace(x=x, values=density.values(x))
-    posterior = tree._variables(problem._spec, draws.values, ("chain", "draw"), {}).assign(tree._free(density, draws))
+    posterior = tree._variables(problem._spec.description(), draws.values, ("chain", "draw"), {}).assign(
+        tree._free(density, draws)
+    )
     return posterior, density.target
 
 

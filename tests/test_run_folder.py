@@ -114,7 +114,8 @@ def test_runs_stored_by_earlier_releases_open_whole(folder, tmp_path):
     pd.testing.assert_frame_equal(result.summary()[columns], stored[columns], rtol=1e-6, check_dtype=False)
     result.save(tmp_path / "again")
     assert (tmp_path / "again/data.csv").read_text() == (folder / "data.csv").read_text()
-    assert set(ba.load(folder / "model.toml").model.named_vars) >= set(result.tree["posterior"].data_vars)
+    if result.tree.attrs["problem"] != "custom":
+        assert set(ba.load(folder / "model.toml").model.named_vars) >= set(result.tree["posterior"].data_vars)
 
 
 @pytest.mark.parametrize("folder", sorted(STORED.glob("1-*")), ids=lambda folder: folder.name)

@@ -36,6 +36,8 @@ if TYPE_CHECKING:
 
 Run = Annotated[Path, typer.Option(help="The run folder to write.")]
 
+_CUT_SHORT = ("interrupt", "time")
+
 
 def fit(
     model: Model,
@@ -58,6 +60,7 @@ def fit(
     source_offset: SourceOffset = None,
     source_depth: SourceDepth = None,
     sampler: Method = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with a fit that was stopped or killed.")] = False,
 ) -> None:
     """Sample the posterior of a model, and write a run folder with its report."""
     keys = reading_keys(length_unit, time_unit, datum=datum, source_offset=source_offset, source_depth=source_depth)
@@ -72,12 +75,15 @@ def fit(
     if workers is not None or scheduler:
         raise InputError("--workers and --scheduler share out the fits of --by", "Add --by COLUMN, or leave them out")
 
+    from bayesaniso.io.checkpoint import checkpoint_of, discard
     from bayesaniso.io.las import sonic_group
     from bayesaniso.io.run import check_output
     from bayesaniso.spec.loading import load_spec
 
     spec = load_spec(model, data, errors=errors, keys=keys)
     spec.file.sampler.updated(sampler, seed=seed, draws=draws, chains=chains)  # refuses bad values before any work
+    kept = checkpoint_of(out)
+    force = (resume and _resumes(out, kept, quiet)) or force
     check_output(out, force)
     if sonic:
         sonic_group(sonic, sonic_curve, spec.layer_depths)  # likewise
@@ -85,8 +91,17 @@ def fit(
 
     from bayesaniso.problems.base import problem_of
 
-    result = problem_of(spec).fit(seed=seed, draws=draws, chains=chains, quiet=quiet, sampler=sampler)
+    problem = problem_of(spec)
+    try:
+        result = problem.fit(seed=seed, draws=draws, chains=chains, quiet=quiet, sampler=sampler, checkpoint=kept)
+    except InputError:
+        discard(kept)
+        raise
     out = _save(result.with_sonic(sonic, sonic_curve) if sonic else result, out, force)
+    if result.tree.attrs["ending"] not in _CUT_SHORT:
+        discard(kept)
+    elif kept.is_dir():
+        say(f"Its finished rounds are kept in {kept}. With --resume, the same command goes on from there.", error=True)
     verdict = result.verdict()
     if not quiet:
         say_verdict(verdict)
@@ -119,6 +134,17 @@ def demo(
         say(f"Edit {copy / 'model.toml'}, then: bayesaniso fit {copy / 'model.toml'} --out run")
     else:
         fit(bundled.model_file(name), out, None, seed, draws, chains, quiet, force, errors=errors, sampler=sampler)
+
+
+def _resumes(out: Path, kept: Path, quiet: bool) -> bool:
+    """Say what there is to go on from. True if `out` holds the partial run of a fit that was cut short."""
+    from bayesaniso.io.checkpoint import kept_in
+    from bayesaniso.io.run import POSTERIOR, read_tree
+
+    if not quiet:
+        found = any(kept_in(kept))
+        say(f"Resuming from {kept}." if found else f"No round is kept in {kept}, so the fit starts from the beginning.")
+    return (out / POSTERIOR).is_file() and read_tree(out).attrs["ending"] in _CUT_SHORT
 
 
 def _save(result: "Result", out: Path, force: bool) -> Path:

@@ -163,11 +163,11 @@ def _resumable(out: Path, suffix: str = "unfinished", *, wanted: bool = True) ->
     if not wanted:
         yield None
         return
+    from bayesaniso.io.checkpoint import checkpoint_of, discard, kept_in
     from bayesaniso.io.run import check_output
     from bayesaniso.io.text import counted
-    from bayesaniso.studies.batch import discard, kept_in
 
-    kept = out.resolve().with_name(f"{out.resolve().name}-{suffix}")
+    kept = checkpoint_of(out, suffix)
     check_output(kept / "new", force=False)
     try:
         yield kept

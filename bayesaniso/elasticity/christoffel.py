@@ -9,20 +9,51 @@ from bayesaniso.elasticity.tensors import Array, as_matrix
 
 
 class PlaneWaves(NamedTuple):
-    """The three waves that share a wave normal, ranked by speed: P, S1, S2."""
+    """The three waves that share a wave normal, ranked by speed: P, S1, S2.
+
+    Attributes
+    ----------
+    phase_velocity : ndarray
+        Shaped (..., mode), in km/s.
+    polarization : ndarray
+        Unit vectors (..., mode, 3) of no particular sign. Where S1 and S2 meet, any orthogonal pair is returned.
+    group_velocity : ndarray
+        Vectors (..., mode, 3), in km/s.
+
+    Examples
+    --------
+    >>> from bayesaniso import elasticity
+    >>> shale = elasticity.stiffness_from_thomsen(2.0, 1.0, 0.28125, 0.1, 0.22)
+    >>> elasticity.plane_waves(shale, [0, 0, 1]).phase_velocity
+    array([2., 1., 1.])
+    """
 
     phase_velocity: Array
-    """Speeds (..., mode) along the wave normal, in km/s."""
     polarization: Array
-    """Unit vectors (..., mode, 3) of no particular sign. Where S1 and S2 meet, any orthogonal pair is returned."""
     group_velocity: Array
-    """Velocities (..., mode, 3) of the energy, in km/s."""
 
 
 def plane_waves(stiffness: ArrayLike, normal: ArrayLike) -> PlaneWaves:
-    """Solve the Christoffel equation for a stiffness (km²/s²) and wave normals (..., 3) of any length.
+    """Solve the Christoffel equation.
 
-    The leading axes of the two broadcast against each other.
+    Parameters
+    ----------
+    stiffness : array_like
+        A Voigt matrix (..., 6, 6), its upper triangle, or 21 values (..., 21); in km²/s².
+    normal : array_like
+        Wave normals (..., 3) of any length. Their leading axes broadcast against those of the stiffness.
+
+    Returns
+    -------
+    PlaneWaves
+        The phase velocities, polarizations and group velocities of P, S1 and S2.
+
+    Examples
+    --------
+    >>> from bayesaniso import elasticity
+    >>> shale = elasticity.stiffness_from_thomsen(2.0, 1.0, 0.28125, 0.1, 0.22)
+    >>> abs(elasticity.plane_waves(shale, [1, 0, 0]).group_velocity[0])
+    array([2.5, 0. , 0. ])
     """
     matrix, strain = as_matrix(stiffness), strain_operator(_unit(normal))
     values, vectors = np.linalg.eigh(strain.mT @ matrix @ strain)
@@ -33,7 +64,27 @@ def plane_waves(stiffness: ArrayLike, normal: ArrayLike) -> PlaneWaves:
 
 
 def phase_velocities(stiffness: ArrayLike, normal: ArrayLike) -> Array:
-    """The speeds (..., mode) of P, S1 and S2 in km/s, at less cost than `plane_waves`."""
+    """The speeds of P, S1 and S2, at less cost than `plane_waves`.
+
+    Parameters
+    ----------
+    stiffness : array_like
+        A Voigt matrix (..., 6, 6), its upper triangle, or 21 values (..., 21); in km²/s².
+    normal : array_like
+        Wave normals (..., 3) of any length. Their leading axes broadcast against those of the stiffness.
+
+    Returns
+    -------
+    ndarray
+        Shaped (..., mode), in km/s.
+
+    Examples
+    --------
+    >>> from bayesaniso import elasticity
+    >>> shale = elasticity.stiffness_from_thomsen(2.0, 1.0, 0.28125, 0.1, 0.22)
+    >>> elasticity.phase_velocities(shale, [1, 0, 0])
+    array([2.5, 1.2, 1. ])
+    """
     strain = strain_operator(_unit(normal))
     return np.sqrt(np.linalg.eigvalsh(strain.mT @ as_matrix(stiffness) @ strain)[..., ::-1])
 

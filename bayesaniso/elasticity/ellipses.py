@@ -14,7 +14,24 @@ from bayesaniso.elasticity.tensors import Array
 
 
 def nmo_velocities(c11: Any, c13: Any, c33: Any, c44: Any) -> dict[str, Array]:
-    """The NMO velocities of P and SV about each axis: `p_vertical`, `sv_vertical`, `p_horizontal`, `sv_horizontal`."""
+    """The NMO velocities of P and SV about each axis of a TI rock.
+
+    Parameters
+    ----------
+    c11, c13, c33, c44 : array_like
+        Stiffnesses over density, in km²/s².
+
+    Returns
+    -------
+    dict
+        `p_vertical`, `sv_vertical`, `p_horizontal` and `sv_horizontal`, in km/s.
+
+    Examples
+    --------
+    >>> from bayesaniso.elasticity import ellipses
+    >>> print(ellipses.nmo_velocities(6.25, 2.0, 4.0, 1.0)["p_vertical"])
+    2.0
+    """
     vertical, horizontal = (c13 + c44) ** 2 / (c33 - c44), (c13 + c44) ** 2 / (c11 - c44)
     return {
         "p_vertical": _root(c44 + vertical),
@@ -25,14 +42,50 @@ def nmo_velocities(c11: Any, c13: Any, c33: Any, c44: Any) -> dict[str, Array]:
 
 
 def stiffness_near_vertical(p_direct: Any, p_nmo: Any, sv_direct: Any, sv_nmo: Any) -> dict[str, Array]:
-    """`c11`, `c13`, `c33` and `c44` from the P and SV ellipses about the vertical, as a VSP sees them."""
+    """A TI stiffness from the P and SV ellipses about the vertical, as a VSP sees them.
+
+    Parameters
+    ----------
+    p_direct, p_nmo, sv_direct, sv_nmo : array_like
+        The velocities of the two ellipses along that axis and their NMO velocities, in km/s.
+
+    Returns
+    -------
+    dict
+        `c11`, `c13`, `c33` and `c44`, in km²/s².
+
+    Examples
+    --------
+    >>> from bayesaniso.elasticity import ellipses
+    >>> nmo = ellipses.nmo_velocities(6.25, 2.2, 4.0, 1.0)
+    >>> print(ellipses.stiffness_near_vertical(2.0, nmo["p_vertical"], 1.0, nmo["sv_vertical"])["c11"].round(3))
+    6.25
+    """
     c33, c44 = p_direct**2, sv_direct**2
     c13 = _root(p_nmo**2 - c44) * _root(c33 - c44) - c44
     return {"c11": p_nmo**2 + sv_nmo**2 - c44, "c13": c13, "c33": c33, "c44": c44}
 
 
 def stiffness_near_horizontal(p_direct: Any, p_nmo: Any, sv_direct: Any, sv_nmo: Any) -> dict[str, Array]:
-    """`c11`, `c13`, `c33` and `c44` from the P and SV ellipses about the horizontal, as seen between wells."""
+    """A TI stiffness from the P and SV ellipses about the horizontal, as seen between wells.
+
+    Parameters
+    ----------
+    p_direct, p_nmo, sv_direct, sv_nmo : array_like
+        The velocities of the two ellipses along that axis and their NMO velocities, in km/s.
+
+    Returns
+    -------
+    dict
+        `c11`, `c13`, `c33` and `c44`, in km²/s².
+
+    Examples
+    --------
+    >>> from bayesaniso.elasticity import ellipses
+    >>> nmo = ellipses.nmo_velocities(6.25, 2.2, 4.0, 1.0)
+    >>> print(ellipses.stiffness_near_horizontal(2.5, nmo["p_horizontal"], 1.0, nmo["sv_horizontal"])["c33"].round(3))
+    4.0
+    """
     turned = stiffness_near_vertical(p_direct, p_nmo, sv_direct, sv_nmo)
     return turned | {"c11": turned["c33"], "c33": turned["c11"]}
 
@@ -40,9 +93,26 @@ def stiffness_near_horizontal(p_direct: Any, p_nmo: Any, sv_direct: Any, sv_nmo:
 def stiffness_from_p_ellipses(
     vertical: Any, vertical_nmo: Any, horizontal: Any, horizontal_nmo: Any
 ) -> dict[str, Array]:
-    """`c11`, `c13`, `c33` and `c44` from P's direct and NMO velocities about both axes.
+    """A TI stiffness from P's direct and NMO velocities about both axes.
 
     `c44` is a ratio of two differences that vanish for an elliptical rock, so it needs very narrow apertures.
+
+    Parameters
+    ----------
+    vertical, vertical_nmo, horizontal, horizontal_nmo : array_like
+        In km/s.
+
+    Returns
+    -------
+    dict
+        `c11`, `c13`, `c33` and `c44`, in km²/s².
+
+    Examples
+    --------
+    >>> from bayesaniso.elasticity import ellipses
+    >>> nmo = ellipses.nmo_velocities(6.25, 2.2, 4.0, 1.0)
+    >>> print(ellipses.stiffness_from_p_ellipses(2.0, nmo["p_vertical"], 2.5, nmo["p_horizontal"])["c44"].round(3))
+    1.0
     """
     c11, c33, about_z, about_x = horizontal**2, vertical**2, vertical_nmo**2, horizontal_nmo**2
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -55,7 +125,24 @@ def fine_layering_possible(c11: Any, c13: Any, c33: Any, c44: Any, c66: Any = No
 
     These are c11 >= c33 >= c44, epsilon > delta (Berryman, 1979) and, if it is given, c66 >= c44 (Backus, 1962).
     Michelena takes c11 >= c33 as the general case; a stack whose shear modulus hardly varies can just break it.
-    The mean over draws is the probability that the rock passes.
+
+    Parameters
+    ----------
+    c11, c13, c33, c44 : array_like
+        Stiffnesses over density, in km²/s².
+    c66 : array_like, optional
+        Likewise.
+
+    Returns
+    -------
+    ndarray of bool
+        Its mean over draws is the probability that the rock passes.
+
+    Examples
+    --------
+    >>> from bayesaniso.elasticity import ellipses
+    >>> print(ellipses.fine_layering_possible(6.25, 2.2, 4.0, 1.0))
+    True
     """
     passes = (c11 >= c33) & (c33 >= c44) & ((c13 + c44) ** 2 < (c11 - c44) * (c33 - c44))
     return passes if c66 is None else passes & (c66 >= c44)

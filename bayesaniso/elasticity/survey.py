@@ -19,13 +19,31 @@ _NARROWEST = np.radians(2.5)  # the least width in azimuth of a row's likelihood
 class WaveSurvey:
     """Plane waves that were measured in one homogeneous rock, one a row.
 
-    Attributes:
-        slowness: (row, 3) in s/km, with NaN for p1 and p2 where they are unknown.
-        polarization: Unit vectors (row, 3) of either sign; NaN where there is none.
-        sigma_slowness: The error (row, 3) of each component, in s/km.
-        sigma_polarization: The rms angle between the measured and the true direction, in radians.
-        mode: P, S1 or S2; or S, SV or SH for a shear wave that is not ranked by speed.
-        shot: Numbers from 0, with none left out. The waves of one shot travel in much the same direction.
+    Parameters
+    ----------
+    slowness : ndarray
+        Shaped (row, 3), in s/km, with NaN for p1 and p2 where they are unknown.
+    polarization : ndarray
+        Unit vectors (row, 3) of either sign; NaN where there is none.
+    sigma_slowness : ndarray
+        The error (row, 3) of each component, in s/km.
+    sigma_polarization : ndarray
+        The rms angle between the measured and the true direction, in radians.
+    mode : ndarray
+        P, S1 or S2; or S, SV or SH for a shear wave that is not ranked by speed.
+    shot : ndarray
+        Numbers from 0, with none left out. The waves of one shot travel in much the same direction.
+
+    Examples
+    --------
+    >>> from bayesaniso import elasticity
+    >>> import numpy as np
+    >>> down = np.array([[0.0, 0, 1]])
+    >>> survey = elasticity.WaveSurvey(
+    ...     down / 2, down, np.full((1, 3), 0.01), np.array([0.1]), np.array(["P"]), np.array([0])
+    ... )
+    >>> survey.apparent_velocity
+    array([2.])
     """
 
     slowness: Array
@@ -42,10 +60,12 @@ class WaveSurvey:
 
     @cached_property
     def polarized(self) -> NDArray[np.bool_]:
+        """The rows that have a polarization."""
         return np.isfinite(self.polarization.sum(1))
 
     @cached_property
     def label(self) -> NDArray[np.int64]:
+        """Each row's mode as a number: 0 for P, 1 for S1, 2 for S2, and 3 for a shear wave of no rank."""
         return np.array([_LABELS[mode] for mode in self.mode], np.int64)
 
     @cached_property
@@ -158,17 +178,17 @@ class WaveSurvey:
         `noise` holds the factors on the errors of slowness and of polarization, and the rms angle (radians) by which
         a wave with no horizontal slowness strays from its shot's direction. `nu` makes slowness errors Student-t.
         """
-        slowness, polarization = self.predicted(cij, _scattered(self.normals, self.follows * noise[2], rng))
+        slowness, polarization = self.predicted(cij, scattered(self.normals, self.follows * noise[2], rng))
         error = rng.standard_normal(slowness.shape)
         if nu is not None:
             error /= np.sqrt(rng.chisquare(nu, (len(error), 1)) / nu)
         slowness += noise[0] * self.sigma_slowness * error
         slowness[~self.complete, :2] = np.nan
-        polarization = _scattered(polarization, noise[1] * self.sigma_polarization, rng)
+        polarization = scattered(polarization, noise[1] * self.sigma_polarization, rng)
         return replace(self, slowness=slowness, polarization=polarization)
 
 
-def _scattered(vectors: Array, rms: Array, rng: np.random.Generator) -> Array:
+def scattered(vectors: Array, rms: Array, rng: np.random.Generator) -> Array:
     """Unit vectors turned at random, by the rms angle `rms`."""
     push = np.cross(vectors, rng.standard_normal(vectors.shape)) * rms[:, None] / np.sqrt(2)
     angle = np.linalg.norm(push, axis=1, keepdims=True)

@@ -23,22 +23,53 @@ _CUBE = _CUBE[np.linalg.det(_CUBE) > 0]  # the 24 ways to label three orthogonal
 
 
 class NearestTensor(NamedTuple):
-    """The tensor of some symmetry that lies nearest to a given one."""
+    """The tensor of some symmetry that lies nearest to a given one.
+
+    Attributes
+    ----------
+    distance : ndarray
+        The norm of their difference over that of the given tensor.
+    rotation : ndarray
+        Shaped (..., 3, 3). Its columns are the symmetry's x1, x2 and x3, in the frame of the given tensor.
+    stiffness : ndarray
+        Its Voigt matrix (..., 6, 6) in its own frame, as `thomsen_parameters` and `tsvankin_parameters` take it.
+
+    Examples
+    --------
+    >>> from bayesaniso import elasticity
+    >>> shale = elasticity.stiffness_from_thomsen(2.0, 1.0, 0.28125, 0.1, 0.22)
+    >>> print(elasticity.nearest_tensor(shale, "ti").distance.round(6))
+    0.0
+    """
 
     distance: Array
-    """The norm of their difference, as a fraction of the given tensor's norm."""
     rotation: Array
-    """Its frame (..., 3, 3): the columns are its x1, x2 and x3, in the frame of the given tensor."""
     stiffness: Array
-    """Its Voigt matrix (..., 6, 6) in its own frame, as `thomsen_parameters` and `tsvankin_parameters` take it."""
 
 
 def nearest_tensor(stiffness: ArrayLike, symmetry: str, reference: ArrayLike | None = None) -> NearestTensor:
-    """The nearest `isotropic`, `ti`, `orthorhombic` or `monoclinic` tensor, by a search over all orientations.
+    """The nearest tensor of a symmetry, by a search over all orientations.
 
-    A TI axis is x3 and a two-fold axis x2. Among frames that are equivalent, the one nearest to the rotation
-    `reference` is returned: by default the survey frame, so that x3 points as nearly down as it can. To label
-    posterior draws alike, pass the frame found for their mean.
+    Parameters
+    ----------
+    stiffness : array_like
+        A Voigt matrix (..., 6, 6), its upper triangle, or 21 values (..., 21); in km²/s².
+    symmetry : {"isotropic", "ti", "orthorhombic", "monoclinic"}
+        A TI axis is x3, and a two-fold axis x2.
+    reference : array_like, optional
+        Among frames that are equivalent, the one nearest to this rotation is returned: by default the survey frame, so
+        that x3 points as nearly down as it can. To label posterior draws alike, pass the frame found for their mean.
+
+    Returns
+    -------
+    NearestTensor
+
+    Examples
+    --------
+    >>> from bayesaniso import elasticity
+    >>> shale = elasticity.stiffness_from_thomsen(2.0, 1.0, 0.28125, 0.1, 0.22)
+    >>> print(elasticity.nearest_tensor(shale, "isotropic").distance > 0.1)
+    True
     """
     matrix = as_matrix(stiffness)
     frame = np.broadcast_to(np.eye(3), (*matrix.shape[:-2], 3, 3))

@@ -19,7 +19,24 @@ CIJ_NAMES = tuple(f"c{i + 1}{j + 1}" for i, j in zip(_ROW, _COLUMN, strict=True)
 
 
 def to_matrix(cij: ArrayLike) -> Array:
-    """The Voigt matrix (..., 6, 6) of 21 values (..., 21)."""
+    """The Voigt matrix of 21 values.
+
+    Parameters
+    ----------
+    cij : array_like
+        Shaped (..., 21), in the order of `CIJ_NAMES` and in any unit.
+
+    Returns
+    -------
+    ndarray
+        Shaped (..., 6, 6).
+
+    Examples
+    --------
+    >>> from bayesaniso import elasticity
+    >>> elasticity.to_matrix(range(21))[1]
+    array([ 1.,  6.,  7.,  8.,  9., 10.])
+    """
     cij = np.asarray(cij, float)
     if cij.shape[-1:] != (21,):
         raise ValueError(f"expected 21 stiffnesses along the last axis, not an array of shape {cij.shape}")
@@ -29,7 +46,25 @@ def to_matrix(cij: ArrayLike) -> Array:
 
 
 def to_vector(matrix: ArrayLike) -> Array:
-    """The 21 values (..., 21) of a Voigt matrix (..., 6, 6)."""
+    """The 21 values of a Voigt matrix.
+
+    Parameters
+    ----------
+    matrix : array_like
+        Shaped (..., 6, 6), in any unit. One triangle will do.
+
+    Returns
+    -------
+    ndarray
+        Shaped (..., 21), in the order of `CIJ_NAMES`.
+
+    Examples
+    --------
+    >>> from bayesaniso import elasticity
+    >>> shale = elasticity.stiffness_from_thomsen(2.0, 1.0, 0.28125, 0.1, 0.22)
+    >>> print(elasticity.to_vector(shale)[elasticity.CIJ_NAMES.index("c33")])
+    4.0
+    """
     return as_matrix(matrix)[..., _ROW, _COLUMN]
 
 
@@ -60,12 +95,48 @@ def as_matrix(stiffness: ArrayLike) -> Array:
 
 
 def to_tensor(stiffness: ArrayLike) -> Array:
-    """The tensor c_ijkl (..., 3, 3, 3, 3) of a Voigt matrix or of 21 values."""
+    """The tensor c_ijkl of a stiffness.
+
+    Parameters
+    ----------
+    stiffness : array_like
+        A Voigt matrix (..., 6, 6), its upper triangle, or 21 values (..., 21); in km²/s².
+
+    Returns
+    -------
+    ndarray
+        Shaped (..., 3, 3, 3, 3).
+
+    Examples
+    --------
+    >>> from bayesaniso import elasticity
+    >>> shale = elasticity.stiffness_from_thomsen(2.0, 1.0, 0.28125, 0.1, 0.22)
+    >>> print(elasticity.to_tensor(shale)[0, 2, 0, 2])
+    1.0
+    """
     return as_matrix(stiffness)[..., _VOIGT[:, :, None, None], _VOIGT]
 
 
 def from_tensor(tensor: ArrayLike) -> Array:
-    """The Voigt matrix (..., 6, 6) of a tensor c_ijkl (..., 3, 3, 3, 3)."""
+    """The Voigt matrix of a tensor c_ijkl.
+
+    Parameters
+    ----------
+    tensor : array_like
+        Shaped (..., 3, 3, 3, 3), in any unit.
+
+    Returns
+    -------
+    ndarray
+        Shaped (..., 6, 6).
+
+    Examples
+    --------
+    >>> from bayesaniso import elasticity
+    >>> shale = elasticity.stiffness_from_thomsen(2.0, 1.0, 0.28125, 0.1, 0.22)
+    >>> print((elasticity.from_tensor(elasticity.to_tensor(shale)) == shale).all())
+    True
+    """
     tensor = np.asarray(tensor, float)
     matrix = tensor[..., _FIRST[:, None], _SECOND[:, None], _FIRST, _SECOND]
     slack = _ROUNDING * abs(tensor).max(axis=(-4, -3, -2, -1), keepdims=True)
@@ -80,17 +151,52 @@ def to_kelvin(stiffness: ArrayLike) -> Array:
 
 
 def is_stable(stiffness: ArrayLike) -> NDArray[np.bool_]:
-    """Whether every strain stores energy: whether the stiffness is positive definite. One with a NaN is not."""
+    """Whether every strain stores energy: whether the stiffness is positive definite.
+
+    Parameters
+    ----------
+    stiffness : array_like
+        A Voigt matrix (..., 6, 6), its upper triangle, or 21 values (..., 21); in km²/s².
+
+    Returns
+    -------
+    ndarray of bool
+        False for a stiffness with a NaN.
+
+    Examples
+    --------
+    >>> from bayesaniso import elasticity
+    >>> shale = elasticity.stiffness_from_thomsen(2.0, 1.0, 0.28125, 0.1, 0.22)
+    >>> elasticity.is_stable([shale, -shale])
+    array([ True, False])
+    """
     kelvin = to_kelvin(stiffness)
     finite = np.isfinite(kelvin).all(axis=(-2, -1), keepdims=True)
     return np.linalg.eigvalsh(np.where(finite, kelvin, 0))[..., 0] > 0
 
 
 def rotate(stiffness: ArrayLike, rotation: ArrayLike) -> Array:
-    """The Voigt matrix of a rock turned by `rotation` (..., 3, 3).
+    """The stiffness of a rock that is turned.
 
-    The columns of `rotation` are where the rock's own x1, x2 and x3 come to point. So this takes a stiffness from
-    the frame of its symmetry axes to the survey frame, and the transposed rotation takes it back.
+    Parameters
+    ----------
+    stiffness : array_like
+        A Voigt matrix (..., 6, 6), its upper triangle, or 21 values (..., 21); in km²/s².
+    rotation : array_like
+        Shaped (..., 3, 3). Its columns are where the rock's own x1, x2 and x3 come to point. So it takes a stiffness
+        from the frame of its symmetry axes to the survey frame, and its transpose takes it back.
+
+    Returns
+    -------
+    ndarray
+        The Voigt matrix (..., 6, 6).
+
+    Examples
+    --------
+    >>> from bayesaniso import elasticity
+    >>> shale = elasticity.stiffness_from_thomsen(2.0, 1.0, 0.28125, 0.1, 0.22)
+    >>> print(elasticity.rotate(shale, [[0, 0, 1], [0, 1, 0], [-1, 0, 0]])[0, 0])
+    4.0
     """
     r = np.asarray(rotation, float)
     i, j, k, m = _FIRST[:, None], _SECOND[:, None], _FIRST, _SECOND
@@ -99,16 +205,48 @@ def rotate(stiffness: ArrayLike, rotation: ArrayLike) -> Array:
 
 
 def rotation_from_euler(angles: ArrayLike) -> Array:
-    """The rotation (..., 3, 3) with z-y-z Euler angles (..., 3), in radians.
+    """The rotation with some z-y-z Euler angles.
 
-    The first two angles are the azimuth and the tilt of the turned x3 axis; the third turns x1 and x2 about it.
+    Parameters
+    ----------
+    angles : array_like
+        Shaped (..., 3), in radians. The first two are the azimuth and the tilt of the turned x3 axis; the third turns
+        x1 and x2 about it.
+
+    Returns
+    -------
+    ndarray
+        Shaped (..., 3, 3).
+
+    Examples
+    --------
+    >>> from bayesaniso import elasticity
+    >>> elasticity.rotation_from_euler([0, 0.5, 0])[:, 2].round(3)
+    array([0.479, 0.   , 0.878])
     """
     azimuth, tilt, spin = np.moveaxis(np.asarray(angles, float), -1, 0)
     return _about(2, azimuth) @ _about(1, tilt) @ _about(2, spin)
 
 
 def euler_from_rotation(rotation: ArrayLike) -> Array:
-    """The z-y-z Euler angles (..., 3) of a rotation, in radians. With x3 vertical, the first of them is zero."""
+    """The z-y-z Euler angles of a rotation.
+
+    Parameters
+    ----------
+    rotation : array_like
+        Shaped (..., 3, 3).
+
+    Returns
+    -------
+    ndarray
+        Shaped (..., 3), in radians. With x3 vertical, the first angle is zero.
+
+    Examples
+    --------
+    >>> from bayesaniso import elasticity
+    >>> elasticity.euler_from_rotation(elasticity.rotation_from_euler([1, 0.5, 0.2])).round(3)
+    array([1. , 0.5, 0.2])
+    """
     r = np.asarray(rotation, float)
     horizontal = np.hypot(r[..., 0, 2], r[..., 1, 2])
     tilt = np.arctan2(horizontal, r[..., 2, 2])

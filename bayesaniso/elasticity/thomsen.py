@@ -16,9 +16,26 @@ AMONG_ALL = np.array([[float(name == other) for other in CIJ_NAMES] for name in 
 def stiffness_from_thomsen(
     vp0: ArrayLike, vs0: ArrayLike, epsilon: ArrayLike, delta: ArrayLike, gamma: ArrayLike
 ) -> Array:
-    """The Voigt matrix (..., 6, 6), in km²/s², of a TI rock with its axis along x3; velocities in km/s.
+    """The stiffness of a TI rock with its axis along x3. It takes c13 + c55 >= 0, as rocks do.
 
-    It takes c13 + c55 >= 0, as rocks do. Where `delta` is too negative for any rock, c13 is NaN.
+    Parameters
+    ----------
+    vp0, vs0 : array_like
+        The speeds along the axis, in km/s.
+    epsilon, delta, gamma : array_like
+        Thomsen's parameters. All arguments broadcast.
+
+    Returns
+    -------
+    ndarray
+        The Voigt matrix (..., 6, 6) in km²/s². Where `delta` is too negative for any rock, c13 is NaN.
+
+    Examples
+    --------
+    >>> from bayesaniso import elasticity
+    >>> shale = elasticity.stiffness_from_thomsen(2.0, 1.0, 0.28125, 0.1, 0.22)
+    >>> shale.diagonal()
+    array([6.25, 6.25, 4.  , 1.  , 1.  , 1.44])
     """
     vp0, vs0, epsilon, delta, gamma = np.broadcast_arrays(vp0, vs0, epsilon, delta, gamma)
     c33, c55 = vp0**2, vs0**2
@@ -86,15 +103,48 @@ def coupling_of(axial: Any, delta: Any, shear: Any) -> Any:
 
 
 def thomsen_parameters(stiffness: ArrayLike) -> dict[str, Array]:
-    """`vp0` and `vs0` (km/s), `epsilon`, `delta` and `gamma` of a TI stiffness whose axis is x3."""
+    """Thomsen's parameters of a TI stiffness whose axis is x3.
+
+    Parameters
+    ----------
+    stiffness : array_like
+        A Voigt matrix (..., 6, 6), its upper triangle, or 21 values (..., 21); in km²/s².
+
+    Returns
+    -------
+    dict
+        `vp0` and `vs0` in km/s, `epsilon`, `delta` and `gamma`.
+
+    Examples
+    --------
+    >>> from bayesaniso import elasticity
+    >>> shale = elasticity.stiffness_from_thomsen(2.0, 1.0, 0.28125, 0.1, 0.22)
+    >>> print(elasticity.thomsen_parameters(shale)["delta"].round(3))
+    0.1
+    """
     return thomsen_of(np.moveaxis(as_matrix(stiffness), (-2, -1), (0, 1)))
 
 
 def tsvankin_parameters(stiffness: ArrayLike) -> dict[str, Array]:
     """The nine parameters of an orthorhombic stiffness, given in the frame of its symmetry planes.
 
-    `vp0` and `vs0` (km/s) are the speeds along x3 of P and of the shear wave polarized along x1. The digit of
-    `epsilon1`, `delta1`, `gamma1`, `epsilon2`, `delta2`, `gamma2` and `delta3` is the axis normal to their plane.
+    Parameters
+    ----------
+    stiffness : array_like
+        A Voigt matrix (..., 6, 6), its upper triangle, or 21 values (..., 21); in km²/s².
+
+    Returns
+    -------
+    dict
+        `vp0` and `vs0` (km/s) are the speeds along x3 of P and of the shear wave polarized along x1. The digit of
+        `epsilon1`, `delta1`, `gamma1`, `epsilon2`, `delta2`, `gamma2` and `delta3` is the axis normal to their plane.
+
+    Examples
+    --------
+    >>> from bayesaniso import elasticity
+    >>> shale = elasticity.stiffness_from_thomsen(2.0, 1.0, 0.28125, 0.1, 0.22)
+    >>> print(elasticity.tsvankin_parameters(shale)["gamma2"].round(3))
+    0.22
     """
     return tsvankin_of(np.moveaxis(as_matrix(stiffness), (-2, -1), (0, 1)))
 

@@ -9,22 +9,22 @@ import numpy as np
 
 from bayesaniso import parallel
 from bayesaniso.inference.density import Array
+from bayesaniso.inference.progress import Progress
 
 LogDensity = Callable[[Array], tuple[float, Array]]
 Chain = dict[str, Array]  # its draws' positions and sampler statistics
 
 FEWEST_DRAWS = 20  # that are worth keeping
-_WORTH_A_THREAD = 500e-6  # s. Quicker evaluations would spend their time waiting for the interpreter lock
 
 
 class Halt:
     """Tells chains, in whichever process, to stop: at a deadline on the monotonic clock, or on Ctrl-C."""
 
     def __init__(self, deadline: float) -> None:
-        self._deadline, self._interrupted, self._late = deadline, parallel.shared_number(), parallel.shared_number()
+        self._deadline, self._interrupted, self._late = deadline, parallel.Counter(), parallel.Counter()
 
     def interrupt(self) -> None:
-        self._interrupted[...] = 1
+        self._interrupted.value = 1
 
     @contextmanager
     def on_interrupt(self) -> Iterator[None]:
@@ -37,22 +37,34 @@ class Halt:
     def is_due(self, *, on_time: bool = True) -> bool:
         """Whether to stop now. A chain that has nothing to show yet need not be `on_time`."""
         if late := on_time and time.monotonic() > self._deadline:
-            self._late[...] = 1
-        return late or bool(self._interrupted) or parallel.orphaned()
+            self._late.value = 1
+        if parallel.orphaned():
+            self.interrupt()
+        return late or bool(self._interrupted.value)
 
     @property
     def cause(self) -> Literal["interrupt", "time"] | None:
         """What cut the chains short, if anything did."""
-        return "interrupt" if self._interrupted else "time" if self._late else None
+        return "interrupt" if self._interrupted.value else "time" if self._late.value else None
 
 
 def each_chain(
-    run: Callable[[Array, int], Chain], density: LogDensity, starts: Array, rng: np.random.Generator, halt: Halt
+    run: Callable[[Array, int], Chain],
+    density: LogDensity,
+    starts: Array,
+    rng: np.random.Generator,
+    halt: Halt,
+    progress: Progress,
 ) -> list[Chain]:
     """`run(start, seed)` for each start, on all cores. The draws do not depend on how many there are."""
     seeded = list(zip(np.ascontiguousarray(starts), rng.integers(1, 2**62, len(starts)).tolist(), strict=True))
-    threads = _cost(density, starts[0]) > _WORTH_A_THREAD
-    return parallel.each(lambda start: run(*start), seeded, interrupt=halt.interrupt, threads=threads)
+
+    logp = density(seeded[0][0])[0]  # this also loads the kernels, which each fork would otherwise do again
+
+    def chain(start: tuple[Array, int]) -> Chain:
+        return progress.journal.entry((*start, logp), lambda: run(*start), is_whole=lambda: halt.cause is None)
+
+    return parallel.each(chain, seeded, interrupt=halt.interrupt)
 
 
 def continued(earlier: list[Chain], latest: list[Chain]) -> list[Chain]:
@@ -61,13 +73,3 @@ def continued(earlier: list[Chain], latest: list[Chain]) -> list[Chain]:
         {key: np.concatenate([old[key], new[key]]) for key in old} for old, new in zip(earlier, latest, strict=False)
     ]
     return joined or latest
-
-
-def _cost(density: LogDensity, z: Array) -> float:
-    """Seconds an evaluation. Taking it also loads the kernels, which each fork would otherwise do again."""
-    costs = []
-    for _ in range(3):
-        begun = time.perf_counter()
-        density(z)
-        costs.append(time.perf_counter() - begun)
-    return min(costs)

@@ -11,12 +11,11 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from numpy.typing import NDArray
-from pytensor.compile.mode import Mode
 from pytensor.graph.replace import vectorize_graph
 from pytensor.graph.traversal import ancestors
 
 from bayesaniso import parallel
-from bayesaniso.compilation import compile_function
+from bayesaniso.compilation import UNCOMPILED, compile_function
 from bayesaniso.elasticity.circular import short_way
 from bayesaniso.errors import InputError
 from bayesaniso.inference.sparsity import Sparsity
@@ -24,7 +23,6 @@ from bayesaniso.inference.target import Target
 
 Array = NDArray[np.float64]
 
-UNCOMPILED = Mode(linker="py", optimizer="merge")  # for graphs that are evaluated too seldom to repay compiling
 _POOL = 500
 _FEW = 30  # with no more coordinates than this, the prior's Hessian is differenced column by column
 
@@ -43,7 +41,8 @@ class Density:
         self._example = np.concatenate([block[0].ravel() for block in blocks])
         self.hyper, self.optimised = self._mask(target.hyperparameters), self._mask(target.optimised)
         self.nonlinear = self._mask(target.nonlinear)
-        terms = self._model.logp(self._model.free_RVs + self._model.potentials)
+        potentials = [term for term in self._model.potentials if term not in target.likelihood]
+        terms = self._model.logp(self._model.free_RVs + potentials)
         self.prior = self._compile([terms], gradient=True)
         self.pool = self._possible(blocks)
         low, self.centre, high = np.quantile(self.pool, [0.25, 0.5, 0.75], axis=0)
@@ -53,7 +52,7 @@ class Density:
         """The density of a target that differs from this one's only in its likelihood, and so shares its prior."""
         other = copy(self)
         other.target, other._model = target, target.model
-        for name in ("likelihood", "rows", "fit_of_rows", "_pointwise", "_reported", "_periods"):
+        for name in ("likelihood", "rows", "fit_of_rows", "_pointwise", "_terms", "_reported", "_periods"):
             vars(other).pop(name, None)
         return other
 
@@ -96,8 +95,16 @@ class Density:
 
     @cached_property
     def _pointwise(self) -> Any:
-        first, *others = self._model.logp(self._model.observed_RVs, sum=False)
-        return sum(others, first)
+        return self._terms[0].ravel() if len(self._terms) == 1 else pt.concatenate([t.ravel() for t in self._terms])
+
+    @cached_property
+    def _terms(self) -> list:
+        return self._model.logp(self.target.likelihood, sum=False)
+
+    @property
+    def term_shapes(self) -> list[tuple]:
+        """Of the log-likelihood of each variable that holds data."""
+        return [np.shape(terms) for terms in self._compile(self._terms)(self.centre)]
 
     def posterior(self, x: Array) -> tuple[float, Array]:
         """The log-density and its gradient; minus infinity wherever the model is undefined."""

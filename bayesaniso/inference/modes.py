@@ -101,7 +101,10 @@ def rough_modes(
     anneal = density.target.anneal
 
     def end_of(start: Array) -> Array:
-        end = find_map(density, start, partial(_annealed if anneal else _exact, density), tolerance=0.02)
+        local = partial(_annealed if anneal else _exact, density)
+        # A start that is a mode already may recur under another likelihood.
+        inputs = stage, start, density.posterior(start)[0]
+        end = progress.journal.entry(inputs, lambda: {"x": find_map(density, start, local, tolerance=0.02)})["x"]
         progress.advance()
         return end
 

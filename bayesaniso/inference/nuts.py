@@ -1,13 +1,15 @@
 """One stretch of NUTS for each of several chains, by nutpie."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import nutpie
-from nutpie.compiled_pyfunc import from_pyfunc
 
+from bayesaniso.errors import fall_back
 from bayesaniso.inference.chains import Chain, Halt, LogDensity, each_chain
 from bayesaniso.inference.density import Array
 from bayesaniso.inference.progress import Progress
@@ -34,10 +36,28 @@ def run_chains(
     density: LogDensity, starts: Array, stretch: Stretch, rng: np.random.Generator, halt: Halt, progress: Progress
 ) -> list[Chain]:
     """Each chain's positions z and statistics after tuning."""
-    return each_chain(lambda z, seed: _chain(density, z, seed, stretch, halt, progress), density, starts, rng, halt)
+    run = partial(_engine(), density, stretch=stretch, halt=halt, progress=progress)
+    return each_chain(run, density, starts, rng, halt, progress)
+
+
+@cache
+def _engine() -> Callable[..., Chain]:
+    """nutpie, if its interface for plain functions still works. That is not part of its documented one."""
+    try:
+        _chain(lambda z: (-z @ z / 2, -z), np.ones(1), 1, Stretch(10, 2, 0.8), halt := Halt(np.inf), Progress(True))
+    except (ImportError, AttributeError, TypeError, KeyError) as error:
+        from bayesaniso.inference.pymc_nuts import chain_by_pymc
+
+        fall_back("nutpie", error, "PyMC's own NUTS samples")
+        return chain_by_pymc
+    if halt.cause:
+        raise KeyboardInterrupt
+    return _chain
 
 
 def _chain(density: LogDensity, z: Array, seed: int, stretch: Stretch, halt: Halt, progress: Progress) -> Chain:
+    from nutpie.compiled_pyfunc import from_pyfunc
+
     positions: list[Array] = []
     nothing = {"nothing": np.zeros(1)}
 

@@ -1,9 +1,11 @@
 """The whole inference, from a target to the groups of a result."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 from threadpoolctl import threadpool_limits
 
 from bayesaniso import parallel
@@ -18,6 +20,7 @@ MOST_MODES = 6
 _POINTWISE_VALUES = 6_000_000  # the pointwise log-likelihood is thinned to about this many values,
 _LEAST_DRAWS, _MOST_ROWS = 400, 150_000  # but to no fewer draws than this; beyond so many rows it is left out
 _BATCH = 50  # draws
+_CHECKED, _PLACES = 100, 65  # the draws in the predictive check, and the ranks that it keeps of each
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class RowFit:
     log_likelihood: Array
     pointwise: Any  # (chain, kept draw, row) in single precision, or None
     thinning: int
+    check: Any  # (2, draw, place): ranked residuals over their scales, and those of replicated data; or None
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,7 @@ class Posterior:
     rows: RowFit
     log_prior: Array
     left_out: float  # the Laplace share of modes beyond MOST_MODES
+    warnings: Sequence[str]
 
 
 def infer(
@@ -58,7 +63,9 @@ def infer(
 def completed(density: Density, draws: Draws, linearised: Linearised, left_out: float, progress: Progress) -> Posterior:
     """Draws with their densities and their fit to the rows."""
     log_prior = np.array([[density.prior(x)[0] for x in chain] for chain in draws.x])
-    return Posterior(draws, linearised, _fit_of_rows(density, draws.x, progress), log_prior, left_out)
+    return Posterior(
+        draws, linearised, _fit_of_rows(density, draws.x, progress), log_prior, left_out, progress.warnings
+    )
 
 
 def _fit_of_rows(density: Density, x: Array, progress: Progress) -> RowFit:
@@ -82,4 +89,19 @@ def _fit_of_rows(density: Density, x: Array, progress: Progress) -> RowFit:
     sums, totals, pointwise = zip(*parallel.many(summed, range(0, len(points), _BATCH)), strict=True)
     residual, scale = np.sum(sums, axis=0) / len(points)
     stacked = np.reshape([terms for batch in pointwise for terms in batch], (chains, -1, rows)) if kept.any() else None
-    return RowFit(residual, scale, np.concatenate(totals).reshape(chains, length), stacked, thinning)
+    likelihood = np.concatenate(totals).reshape(chains, length)
+    return RowFit(residual, scale, likelihood, stacked, thinning, _predictive_check(density, points))
+
+
+def _predictive_check(density: Density, points: Array) -> Array | None:
+    """Under a sound model, the decorrelated residuals of a draw are a sample of its noise, as replicated ones are."""
+    found, rng = [], np.random.default_rng(0)
+    for x in points[:: -(-len(points) // _CHECKED)]:
+        residual, scale, _ = density.rows(x)
+        if not residual.size:
+            return None
+        scaled = (residual / scale).reshape(len(residual), -1)[:, 0]  # a wave's first residual is its slowness's
+        # Evenly spaced in the tails too, where a wrong model shows.
+        ranks = np.unique(np.rint(ndtr(np.linspace(-4, 4, _PLACES)) * (scaled.size - 1)).astype(int))
+        found.append(np.sort([scaled, density.target.noise.draw(rng, scaled.shape)])[:, ranks])
+    return np.stack(found, axis=1).astype(np.float32)

@@ -1,5 +1,6 @@
-"""Progress through the stages of a fit."""
+"""Progress through the stages of a fit: what is shown of it, and what is kept."""
 
+import threading
 from collections.abc import Iterable
 from types import TracebackType
 from typing import Any, Self
@@ -7,51 +8,91 @@ from typing import Any, Self
 from rich import progress as bars
 from rich.console import Console
 
-from bayesaniso.parallel import shared_number
+from bayesaniso.inference.journal import Journal
+from bayesaniso.parallel import Counter
+
+_SETTLED, _LONG = 5.0, 30.0  # s: after which a stage's pace is known, and beyond which a wait is announced
 
 
 class Progress:
     """One bar a stage on a terminal or in a notebook, one line a stage in a log, and nothing when `quiet`.
 
-    Forks may `advance` it too.
+    Other processes may `advance` it too. `warnings` holds what `warn` was told.
     """
 
-    def __init__(self, quiet: bool = False) -> None:
+    def __init__(self, quiet: bool = False, journal: Journal | None = None, steps: Counter | None = None) -> None:
+        self.journal = journal or Journal()
+        self.warnings: list[str] = []
         self._console = Console(stderr=True, quiet=quiet)
         self._live = not quiet and (self._console.is_terminal or self._console.is_jupyter)
-        self._bars = _Bars(self._console)
+        self._bars, self._over = _Bars(self._console, steps or Counter()), threading.Event()
+        self._followed_by: float | None = None  # None once the stage's length has been announced
 
     def __enter__(self) -> Self:
         if self._live:
             self._bars.start()
+        if not self._console.quiet:
+            threading.Thread(target=self._watch, daemon=True).start()
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
+        self._over.set()
         if self._live:
             self._bars.stop()
 
-    def stage(self, name: str, total: int) -> None:
+    def __reduce__(self) -> tuple:
+        return Progress, (True, self.journal, self._bars.steps)
+
+    def stage(self, name: str, total: int, followed_by: float = 0.0) -> None:
+        """Begin a stage of so many steps. What must follow it takes about `followed_by` times as long."""
         for task in self._bars.tasks[-1:]:
             self._bars.update(task.id, completed=task.total)
-        self._bars.steps[...] = 0
+        self._bars.steps.value = 0
         self._bars.add_task(name, total=total)
+        self._followed_by = followed_by
         if not self._live:
-            self._console.print(f"{name} ...", markup=False, highlight=False)
+            self._say(f"{name} ...")
 
     def advance(self, steps: int = 1) -> None:
-        self._bars.steps += steps
+        self._bars.steps.value += steps
+
+    def warn(self, text: str) -> None:
+        """Say now what the user would otherwise learn only after a long wait."""
+        self.warnings.append(text)
+        self._say(f"Warning: {text}")
+
+    def _say(self, text: str) -> None:
+        self._console.print(text, markup=False, highlight=False)
+
+    def _watch(self) -> None:
+        while not self._over.wait(1.0):
+            if (followed_by := self._followed_by) is not None:
+                task = self._bars.tasks[-1]
+                if text := outlook(task.elapsed or 0, self._bars.steps.value / (task.total or 1), followed_by):
+                    self._say(text)
+                    self._followed_by = None
+
+
+def outlook(elapsed: float, share: float, followed_by: float) -> str:
+    """What to expect once `share` of a stage has taken `elapsed` s; nothing if it is too early to say, or soon over."""
+    if elapsed < _SETTLED or share <= 0 or (left := elapsed * ((1 + followed_by) / share - 1)) < _LONG:
+        return ""
+    wait = f"{round(left, -1):.0f} s" if left < 100 else f"{left / 60:.0f} minutes"
+    if followed_by:
+        return f"At this pace the fit needs about {wait} more, if one round of sampling is enough."
+    return f"At this pace this stage needs about {wait} more."
 
 
 class _Bars(bars.Progress):
     """Bars of which the last shows `steps`."""
 
-    def __init__(self, console: Console) -> None:
-        self.steps = shared_number()
+    def __init__(self, console: Console, steps: Counter) -> None:
+        self.steps = steps
         columns = (bars.TextColumn("{task.description}", markup=False), bars.BarColumn(), bars.TaskProgressColumn())
         super().__init__(*columns, bars.TimeElapsedColumn(), console=console, refresh_per_second=4)
 
     def get_renderables(self) -> Iterable[Any]:
         for task in self.tasks[-1:]:
             if not task.finished:
-                self.update(task.id, completed=int(self.steps))
+                self.update(task.id, completed=self.steps.value)
         return super().get_renderables()

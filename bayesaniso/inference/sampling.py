@@ -75,7 +75,7 @@ class Sampling:
         if not (hmc := SplitHMC.tuned(self.space, trials, _PILOT_STEPS, self.rng, _PILOT_ACCEPTANCE)):
             return None
         halt = Halt(np.inf)
-        pilot = hmc.chains(self._dispersed_starts(), _PILOT.draws, self.rng, halt, self.progress, "Pilot run")
+        pilot = hmc.chains(self._dispersed_starts(), _PILOT.draws, self.rng, halt, self.progress, self._first)
         pilot = self._placed(pilot, [], halt, METHOD)
         if halt.cause:
             return self._so_far(halt.cause)
@@ -170,7 +170,9 @@ class Sampling:
 
     def _advance(self, starts: Array, stretch: Stretch, name: str, earlier: Chains) -> tuple[Chains, str | None]:
         """`earlier` with one more stretch appended to each chain."""
-        self.progress.stage(name, len(starts) * (stretch.tune + stretch.draws))
+        length = stretch.tune + stretch.draws
+        # Once whitened on the pilot, a draw takes about half the steps.
+        self.progress.stage(name, len(starts) * length, (stretch is _PILOT) * (_TUNE + self._first) / length / 2)
         halt = Halt(self.deadline if self.kept else np.inf)  # the pilot always runs, so there is something to show
         chains = run_chains(self.space, starts, stretch, self.rng, halt, self.progress)
         return self._placed(chains, earlier, halt, "NUTS"), halt.cause

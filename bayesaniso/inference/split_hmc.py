@@ -60,10 +60,11 @@ class SplitHMC:
         return None
 
     def chains(
-        self, starts: Array, draws: int, rng: np.random.Generator, halt: Halt, progress: Progress, stage: str = ""
+        self, starts: Array, draws: int, rng: np.random.Generator, halt: Halt, progress: Progress, pilot_of: int = 0
     ) -> list[Chain]:
-        """Each chain's positions z and statistics, after `BURN_IN` transitions."""
-        progress.stage(stage or f"Sampling {draws:,} draws a chain", len(starts) * (BURN_IN + draws))
+        """Each chain's positions z and statistics, after `BURN_IN` transitions. `pilot_of` draws are to follow."""
+        name = "Pilot run" if pilot_of else f"Sampling {draws:,} draws a chain"
+        progress.stage(name, len(starts) * (BURN_IN + draws), pilot_of / (BURN_IN + draws))
 
         def run(z: Array, seed: int) -> Chain:
             moves: list[_Move] = []
@@ -74,7 +75,7 @@ class SplitHMC:
                     progress.advance()
             return self._as_chain(moves[BURN_IN:], z.size)
 
-        return each_chain(run, self.density, starts, rng, halt)
+        return each_chain(run, self.density, starts, rng, halt, progress)
 
     def _acceptance(self, states: list[_State], rng: np.random.Generator) -> float:
         errors = parallel.many(

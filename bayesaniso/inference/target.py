@@ -14,7 +14,7 @@ class Target:
     """A model, and what the search for its modes (MAP) needs to know of it.
 
     Attributes:
-        model: A `pm.Model` whose observed variables give the log-likelihood. Potentials count as prior.
+        model: A `pm.Model` whose observed variables give the log-likelihood. Beside those, Potentials count as prior.
         residual: Data minus prediction: a tensor of shape (rows,), or (rows, k) padded with zeros.
         scale: The scale of each residual's noise.
         reported: The model's variables that users see.
@@ -52,3 +52,8 @@ class Target:
     curved: bool = False
     subsample: Callable[[], "Target | None"] = lambda: None
     check: Callable[[Mapping[str, Any]], None] = lambda _: None
+
+    @property
+    def likelihood(self) -> list:
+        """The observed variables; or in a model that has none, its Potentials."""
+        return list(self.model.observed_RVs or self.model.potentials)

@@ -25,8 +25,8 @@ def user_unit(units: str, preferred: Mapping[str, str]) -> tuple[str, float]:
 
 
 def label(name: str, unit: str) -> str:
-    """`name (unit)`, or the name alone for a pure number."""
-    return name if unit == "1" else f"{name} ({unit})"
+    """`name (unit)`, or the name alone for a pure number or an unknown unit."""
+    return name if unit in ("1", "") else f"{name} ({unit})"
 
 
 def in_user_units(frame: pd.DataFrame, units: Mapping[str, str]) -> pd.DataFrame:

@@ -83,18 +83,40 @@ def read_table(
 ) -> Table:
     """Read picks, slownesses, waves or laboratory velocities. Whatever is ambiguous raises an InputError.
 
-    Args:
-        source: A text file, an xlsx workbook or a DataFrame.
-        columns: Names by position, for a file with none or wrong ones.
-        units: A unit for each kind (length, time, velocity, slowness, angle), for headers that give none.
-        vertical: "elevation" if the z columns are positive up.
-        geometry_only: Let times, velocities and polarizations be absent or blank, as for a planned survey.
-        keep: Further columns to retain as they are.
-        sheet: The workbook's sheet, where several hold tables.
-        source_survey: The deviation survey that turns `source_md` into coordinates.
-        receiver_survey: The same for `receiver_md`.
-        checkshot: For a table of depth and time alone, any of `datum`, `source_offset` and `source_depth`. They are
-            in the length of `units`, or else in the unit of the depths.
+    Parameters
+    ----------
+    source : Path or DataFrame
+        A text file, an xlsx workbook or a DataFrame.
+    columns : list of str, optional
+        Names by position, for a file with none or wrong ones.
+    units : dict, optional
+        A unit for each kind (length, time, velocity, slowness, angle), for headers that give none.
+    vertical : {"depth", "elevation"}
+        The second if the z columns are positive up.
+    geometry_only : bool
+        Let times, velocities and polarizations be absent or blank, as for a planned survey.
+    keep : list of str
+        Further columns to retain as they are.
+    sheet : str, optional
+        The workbook's sheet, where several hold tables.
+    source_survey, receiver_survey : Path, optional
+        The deviation surveys that turn `source_md` and `receiver_md` into coordinates.
+    checkshot : dict, optional
+        For a table of depth and time alone, any of `datum`, `source_offset` and `source_depth`. They are in the length
+        of `units`, or else in the unit of the depths.
+
+    Returns
+    -------
+    Table
+        Its `frame` is in km, s and degrees, indexed by line. `units` holds those that were written, and `notes` and
+        `warnings` what the reader did and doubts.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> table = read_table(Path("picks.csv"))
+    >>> table.kind, table.units["time"]
+    ('picks', 'ms')
     """
     cells = read_cells(source, columns, sheet)
     well = Checkshot.recognised(cells, checkshot or {}, units or {})
@@ -145,7 +167,23 @@ def read_table(
 
 
 def write_table(frame: pd.DataFrame, units: Mapping[str, str], file: Path | TextIO) -> None:
-    """Write a frame like `Table.frame` as CSV, converting each column that `units` names to that unit."""
+    """Write a table as CSV, with the units in its header.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        Like `Table.frame`, in km, s and degrees.
+    units : dict
+        By column, the unit to convert it to.
+    file : Path or text stream
+        Where to write.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> table = read_table(Path("picks.csv"))
+    >>> write_table(table.frame, table.units | {"time": "s"}, Path("seconds.csv"))
+    """
     cells = _as_text(frame, units, _csv_cell)
     rows = chain([cells.columns], zip(*(column.to_numpy() for _, column in cells.items()), strict=True))
     with (

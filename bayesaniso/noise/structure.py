@@ -99,6 +99,11 @@ class Structure:
             errors += sizes[self.drift] * self.gathers.draw(rng)
         return errors + white * self._skips(rng)
 
+    def times(self, sizes: Sizes, values: Array) -> Array:
+        """The covariance of the errors that picks share, times values (row, column)."""
+        product = sizes[self.drift] ** 2 * self.gathers.correlate(values) if self.drift else np.zeros(values.shape)
+        return sum((t.basis @ (t.covariance(sizes) @ (t.basis.T @ values)) for t in self.shared), product)
+
     def _skips(self, rng: np.random.Generator) -> Array:
         order, late = self.gathers.order, np.zeros(self.gathers.order.size)
         gather = np.cumsum(self.gathers.memory == 0)

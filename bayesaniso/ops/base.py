@@ -3,13 +3,14 @@
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
+import numba
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorType, TensorVariable
 
+from bayesaniso.errors import fall_back
 from bayesaniso.jit import source_digest
 
 Layout = tuple[str, int]  # dtype and number of dimensions
@@ -92,14 +93,18 @@ def _for_numba(kernel: Callable[..., tuple], node: Apply) -> tuple[Callable, int
     def only_output(*inputs: Any) -> Any:
         return kernel(*inputs)[0]
 
-    return numba_njit(only_output), version
+    return numba.njit(only_output), version
 
 
-@register_funcify_default_op_cache_key(KernelOp)
-def _funcify_forward(op: KernelOp, node: Apply, **kwargs: Any) -> tuple[Callable, int]:
-    return _for_numba(type(op).kernel, node)
+def _register() -> None:
+    """Let PyTensor's Numba backend, which `pm.sample` may use, call the kernels directly."""
+    try:
+        from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key as register
+    except ImportError as error:
+        fall_back("PyTensor", error, "`pm.sample` reaches the kernels through Python")
+        return
+    register(KernelOp)(lambda op, node, **_: _for_numba(type(op).kernel, node))
+    register(_Pullback)(lambda op, node, **_: _for_numba(op.forward.pullback_kernel, node))
 
 
-@register_funcify_default_op_cache_key(_Pullback)
-def _funcify_pullback(op: _Pullback, node: Apply, **kwargs: Any) -> tuple[Callable, int]:
-    return _for_numba(op.forward.pullback_kernel, node)
+_register()

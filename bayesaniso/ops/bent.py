@@ -47,10 +47,27 @@ class VolumeTraveltimes(KernelOp):
 
 
 def layer_stiffness(vp0: Any, vs0: Any = 0.0, epsilon: Any = 0.0, delta: Any = 0.0, gamma: Any = 0.0) -> TensorVariable:
-    """The (layer, 5) stiffnesses c11, c13, c33, c44, c66 (km²/s²) that these Ops take, from Thomsen's parameters.
+    """The stiffnesses that the Ops for TI layers take, from Thomsen's parameters.
 
-    `vp0` (km/s) has one value a layer, and the rest broadcast against it. With `delta` equal to `epsilon`, P's
-    wavefront is an ellipse whatever `vs0` is.
+    Parameters
+    ----------
+    vp0 : vector
+        The P velocity along each layer's axis, in km/s. The other arguments broadcast against it.
+    vs0 : vector
+        The same for shear waves.
+    epsilon, delta, gamma : vector
+        With `delta` equal to `epsilon`, P's wavefront is an ellipse whatever `vs0` is.
+
+    Returns
+    -------
+    TensorVariable
+        Shaped (layer, 5): c11, c13, c33, c44 and c66, in km²/s².
+
+    Examples
+    --------
+    >>> from bayesaniso import ops
+    >>> ops.layer_stiffness([2.0], 1.0, epsilon=0.25).eval()
+    array([[6., 2., 4., 1., 1.]])
     """
     c33, c44 = pt.as_tensor(vp0) ** 2, pt.as_tensor(vs0) ** 2
     c13 = pt.sqrt((c33 - c44) * (c33 * (1 + 2 * pt.as_tensor(delta)) - c44)) - c44
@@ -69,17 +86,34 @@ def vti_traveltimes(
     *,
     head_waves: bool = True,
 ) -> TensorVariable:
-    """Exact traveltimes (s) through flat VTI layers, differentiable in the stiffnesses and the interfaces.
+    """Exact traveltimes through flat VTI layers, differentiable in the stiffnesses and the interfaces.
 
-    Args:
-        stiffness: a row a layer from the top, as `layer_stiffness` gives. The outer layers extend without limit.
-        interfaces: increasing depths in km, positive down; one fewer than layers.
-        offset, source_z, receiver_z: horizontal distance and depths in km, one a pick.
-        mode: "P", "SV" or "SH", for each pick or for all. Where SV has cusps, its time is the earliest.
-        reflector: the number of the reflecting interface, from 1, or 0 for a pick that is not reflected.
-        head_waves: whether an unreflected pick is the first arrival, or always the direct ray.
+    Parameters
+    ----------
+    stiffness : matrix
+        A row a layer from the top, as `layer_stiffness` gives. The outer layers extend without limit.
+    interfaces : vector
+        Increasing depths in km, positive down; one fewer than layers.
+    offset, source_z, receiver_z : array_like
+        Horizontal distance and depths in km, one a pick.
+    mode : array_like
+        "P", "SV" or "SH", for each pick or for all. Where SV has cusps, its time is the earliest.
+    reflector : array_like
+        The number of the reflecting interface, from 1, or 0 for a pick that is not reflected.
+    head_waves : bool
+        Whether an unreflected pick is the first arrival, or always the direct ray.
 
-    The time is NaN where no ray exists.
+    Returns
+    -------
+    TensorVariable
+        The times in s; NaN where no ray exists.
+
+    Examples
+    --------
+    >>> from bayesaniso import ops
+    >>> rock = ops.layer_stiffness([2.0], 1.0, epsilon=0.28125)
+    >>> ops.vti_traveltimes(rock, [], [0.0, 1.0], [0.0, 0.0], [1.0, 0.0]).eval().round(3)
+    array([0.5, 0.4])
     """
     geometry = (np.asarray(values, float) for values in (offset, source_z, receiver_z))
     survey = as_variables(*geometry, *pick_labels(mode, reflector, offset), head_waves)
@@ -98,20 +132,38 @@ def section_traveltimes(
     *,
     head_waves: bool = True,
 ) -> TensorVariable:
-    """Traveltimes (s) of bent rays in a vertical section, differentiable in the stiffnesses, tilts and interfaces.
+    """Traveltimes of bent rays in a vertical section, differentiable in the stiffnesses, tilts and interfaces.
 
-    Args:
-        stiffness: a row a layer from the top, as `layer_stiffness` gives, in the frame of the layer's axis.
-        tilt: of each layer's axis, in radians; positive where x grows with depth.
-        interfaces: for each, a vector of fixed length with its depths (km) at evenly spaced nodes. A natural cubic
-            spline joins them and goes straight on beyond them, so two nodes give a plane.
-        spans: for each interface, the x (km) of its first and last node.
-        source, receiver: (picks, 2) arrays of x and z in km.
-        mode, reflector: as in `vti_traveltimes`. Of several rays, the earliest is taken.
-        head_waves: whether unreflected picks include head waves. These need all interfaces to be planes.
+    Parameters
+    ----------
+    stiffness : matrix
+        A row a layer from the top, as `layer_stiffness` gives, in the frame of the layer's axis.
+    tilt : vector
+        Of each layer's axis, in radians; positive where x grows with depth.
+    interfaces : list of vector
+        For each, a vector of fixed length with its depths (km) at evenly spaced nodes. A natural cubic spline joins
+        them and goes straight on beyond them, so two nodes give a plane.
+    spans : list
+        For each interface, the x (km) of its first and last node.
+    source, receiver : array_like
+        Shaped (pick, 2): x and z in km.
+    mode, reflector
+        As in `vti_traveltimes`. Of several rays, the earliest is taken.
+    head_waves : bool
+        Whether unreflected picks include head waves. These need all interfaces to be planes.
 
-    The time is NaN where no ray is found, for all picks if interfaces cross between the outermost sensors, and for
-    all SV picks if SV has cusps in any layer.
+    Returns
+    -------
+    TensorVariable
+        The times in s. They are NaN where no ray is found, for all picks if interfaces cross between the outermost
+        sensors, and for all SV picks if SV has cusps in any layer.
+
+    Examples
+    --------
+    >>> from bayesaniso import ops
+    >>> rocks = ops.layer_stiffness([2.0, 4.0])
+    >>> ops.section_traveltimes(rocks, [0.0, 0.0], [[1.0, 1.0]], [[0, 1]], [[0, 0]], [[0, 2]]).eval().round(3)
+    array([0.75])
     """
     depths = [pt.as_tensor(values) for values in interfaces]
     nodes = [pt.get_vector_length(values) for values in depths]
@@ -136,18 +188,35 @@ def volume_traveltimes(
     *,
     head_waves: bool = True,
 ) -> TensorVariable:
-    """Traveltimes (s) in 3-D through tilted TI layers under flat interfaces, differentiable in the first four inputs.
+    """Traveltimes in 3-D through tilted TI layers under flat interfaces, differentiable in the first four inputs.
 
-    Args:
-        stiffness: a row a layer from the top, as `layer_stiffness` gives, in the frame of the layer's axis.
-        axis: (layer, 3) vectors along the symmetry axes, of any length and sign.
-        lateral: (layer, term) coefficients of x, y, x², xy, y², x³ and so on, with x and y in km. A layer's velocities
-            are multiplied by 1 plus that polynomial. With no terms, the layers are uniform.
-        interfaces: increasing depths in km.
-        source, receiver: (picks, 3) arrays of x, y and z in km.
-        mode, reflector, head_waves: as in `vti_traveltimes`.
+    Parameters
+    ----------
+    stiffness : matrix
+        A row a layer from the top, as `layer_stiffness` gives, in the frame of the layer's axis.
+    axis : matrix
+        Shaped (layer, 3): vectors along the symmetry axes, of any length and sign.
+    lateral : matrix
+        Shaped (layer, term): coefficients of x, y, x², xy, y², x³ and so on, with x and y in km. A layer's velocities
+        are multiplied by 1 plus that polynomial. With no terms, the layers are uniform.
+    interfaces : vector
+        Increasing depths in km, positive down; one fewer than layers.
+    source, receiver : array_like
+        Shaped (pick, 3): x, y and z in km.
+    mode, reflector, head_waves
+        As in `vti_traveltimes`.
 
-    The time is NaN where no ray is found, and for all SV picks if SV has cusps in any layer.
+    Returns
+    -------
+    TensorVariable
+        The times in s. They are NaN where no ray is found, and for all SV picks if SV has cusps in any layer.
+
+    Examples
+    --------
+    >>> from bayesaniso import ops
+    >>> rock = ops.layer_stiffness([2.0], 1.0, epsilon=0.28125)
+    >>> ops.volume_traveltimes(rock, [[1.0, 0, 0]], [[0.0, 0]], [], [[0, 0, 0]], [[0, 0, 1]]).eval().round(3)
+    array([0.4])
     """
     unit = axis / pt.sqrt(pt.sum(pt.square(axis), axis=1, keepdims=True))
     ends = (np.ascontiguousarray(end, float) for end in (source, receiver))

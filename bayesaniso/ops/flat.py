@@ -10,7 +10,15 @@ from bayesaniso.rays import flat
 
 
 class FlatTraveltimes(KernelOp):
-    """The Op behind `flat_traveltimes`."""
+    """The Op behind `flat_traveltimes`. It is called with the same arguments, all of them and by position.
+
+    Examples
+    --------
+    >>> from bayesaniso import ops
+    >>> import numpy as np
+    >>> ops.FlatTraveltimes()([2.0], [2.5], np.zeros(0), [1.0], [0.0], [0.0], [0], True).eval()
+    array([0.4])
+    """
 
     kernel = flat.trace
     pullback_kernel = flat.pullback
@@ -30,18 +38,32 @@ def flat_traveltimes(
     *,
     head_waves: bool = True,
 ) -> TensorVariable:
-    """Traveltimes (s) through flat elliptical layers, differentiable in the velocities and the interfaces.
+    """Traveltimes through flat elliptical layers, differentiable in the velocities and the interfaces.
 
-    Args:
-        v_vertical, v_horizontal: km/s, one a layer from the top. The outer layers extend without limit.
-        interfaces: increasing depths in km, positive down; one fewer than layers.
-        offset: horizontal distance from source to receiver in km, one a pick.
-        source_z, receiver_z: depths in km, one a pick.
-        reflector: for each pick, the number of the reflecting interface, from 1, or 0 if it is not reflected.
-        head_waves: whether an unreflected pick is the first arrival, or always the direct ray.
+    Parameters
+    ----------
+    v_vertical, v_horizontal : vector
+        In km/s, one a layer from the top. The outer layers extend without limit.
+    interfaces : vector
+        Increasing depths in km, positive down; one fewer than layers.
+    offset, source_z, receiver_z : array_like
+        Horizontal distance and depths in km, one a pick.
+    reflector : array_like
+        The number of the reflecting interface, from 1, or 0 for a pick that is not reflected.
+    head_waves : bool
+        Whether an unreflected pick is the first arrival, or always the direct ray.
 
-    The time is NaN where no ray exists: with a velocity that is not positive, interfaces out of order, or a
-    reflector between source and receiver.
+    Returns
+    -------
+    TensorVariable
+        The times in s. They are NaN where no ray exists: with a velocity that is not positive, interfaces out of order,
+        or a reflector between source and receiver.
+
+    Examples
+    --------
+    >>> from bayesaniso import ops
+    >>> ops.flat_traveltimes([2.0], [2.5], [], [0.0, 1.0], [0.0, 0.0], [1.0, 0.0]).eval()
+    array([0.5, 0.4])
     """
     if reflector is None:
         reflector = pt.zeros_like(pt.as_tensor(offset), dtype="int64")

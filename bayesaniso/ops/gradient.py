@@ -125,6 +125,13 @@ def vti_gradient_traveltimes(
     -------
     TensorVariable
         One time a pick, in s. It is NaN as in `gradient_traveltimes`, and for all SV picks if any layer has cusps.
+
+    Examples
+    --------
+    >>> from bayesaniso import ops
+    >>> rock = ops.layer_stiffness([2.0], 1.0)
+    >>> ops.vti_gradient_traveltimes(rock, [4.0], [0.0], [], [1.0], [0.0], [0.0]).eval().round(4)
+    array([0.4407])
     """
     geometry = (np.asarray(values, float) for values in (offset, source_z, receiver_z))
     survey = as_variables(*geometry, *pick_labels(mode, reflector, offset), float(ceiling), head_waves)

@@ -42,9 +42,26 @@ class VerticalWaves(CompleteWaves):
 
 
 def phase_velocities(cij: Any, normals: Any) -> TensorVariable:
-    """The speeds (row, mode) of P, S1 and S2 in km/s, for 21 stiffnesses (km²/s²) and unit wave normals (row, 3).
+    """The speeds of P, S1 and S2 in any tensor, with a gradient that stays finite where the shear waves meet.
 
-    It is differentiable in `cij`, and the gradient stays finite where the shear waves meet.
+    Parameters
+    ----------
+    cij : vector
+        The 21 stiffnesses, in km²/s².
+    normals : matrix
+        Unit wave normals (row, 3).
+
+    Returns
+    -------
+    TensorVariable
+        Shaped (row, mode), in km/s.
+
+    Examples
+    --------
+    >>> from bayesaniso import elasticity, ops
+    >>> cij = elasticity.to_vector(elasticity.stiffness_from_thomsen(2.0, 1.0, 0.0, 0.0, 0.0))
+    >>> ops.phase_velocities(cij, [[0.0, 0, 1]]).eval().round(3)
+    array([[2., 1., 1.]])
     """
     return PhaseVelocities()(_sized(cij, 21), pt.specify_shape(pt.as_tensor(normals), (None, 3)))
 
@@ -52,7 +69,25 @@ def phase_velocities(cij: Any, normals: Any) -> TensorVariable:
 def stable_stiffness(cij: Any, shear_modulus: float) -> TensorVariable:
     """Any 21 values, moved smoothly to the nearest that are positive definite.
 
-    `shear_modulus` is a typical one. A tensor whose every modulus exceeds a tenth of it is left as it is.
+    Parameters
+    ----------
+    cij : vector
+        In km²/s².
+    shear_modulus : float
+        A typical one, in km²/s². A tensor whose every modulus exceeds a tenth of it is left as it is.
+
+    Returns
+    -------
+    TensorVariable
+        The 21 stiffnesses of a stable rock.
+
+    Examples
+    --------
+    >>> from bayesaniso import elasticity, ops
+    >>> cij = elasticity.to_vector(elasticity.stiffness_from_thomsen(2.0, 1.0, 0.0, 0.0, 0.0))
+    >>> cij[0] = 0.5
+    >>> print(elasticity.is_stable(cij), elasticity.is_stable(ops.stable_stiffness(cij, 1.0).eval()))
+    False True
     """
     return StableStiffness()(_sized(cij, 21), pytensor.shared(np.array(2.0 * shear_modulus)))
 
@@ -60,12 +95,35 @@ def stable_stiffness(cij: Any, shear_modulus: float) -> TensorVariable:
 def wave_log_likelihood(cij: Any, noise: Any, survey: WaveSurvey, nu: float | None = None) -> TensorVariable:
     """The log-likelihood of each shot of a survey, with the wave normals integrated out.
 
-    Args:
-        cij: The 21 stiffnesses, in km²/s².
-        noise: The factors on the stated errors of slowness and of polarization; then the rms angle, in radians, by
-            which a wave with no horizontal slowness strays from its shot's direction.
-        survey: The measurements.
-        nu: The degrees of freedom of Student-t errors in slowness.
+    Parameters
+    ----------
+    cij : vector
+        The 21 stiffnesses, in km²/s².
+    noise : vector
+        The factors on the stated errors of slowness and of polarization; then the rms angle, in radians, by which a
+        wave with no horizontal slowness strays from its shot's direction.
+    survey : WaveSurvey
+        The measurements.
+    nu : float, optional
+        The degrees of freedom of Student-t errors in slowness.
+
+    Returns
+    -------
+    TensorVariable
+        One value a shot.
+
+    Examples
+    --------
+    >>> from bayesaniso import elasticity, ops
+    >>> cij = elasticity.to_vector(elasticity.stiffness_from_thomsen(2.0, 1.0, 0.0, 0.0, 0.0))
+    >>> import numpy as np
+    >>> down = np.array([[0.0, 0, 1]])
+    >>> survey = elasticity.WaveSurvey(
+    ...     down / 2, down, np.full((1, 3), 0.01), np.array([0.1]), np.array(["P"]), np.array([0])
+    ... )
+    >>> right, wrong = (ops.wave_log_likelihood(c, [1, 1, 0.1], survey).eval() for c in (cij, 1.2 * cij))
+    >>> right > wrong
+    array([ True])
     """
     return WaveTerms(survey, nu)(cij, noise, pytensor.shared(np.pad(survey.measured, ((0, 0), (0, 1)))))[0]
 

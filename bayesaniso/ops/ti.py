@@ -26,11 +26,27 @@ def ti_phase_velocity(
 ) -> TensorVariable:
     """Exact phase velocities in a TI rock, differentiable in Thomsen's parameters and the axis.
 
-    Args:
-        vp0, vs0, epsilon, delta, gamma: scalars. The result has the unit of the two velocities.
-        axis: the unit vector (3,) along the symmetry axis.
-        normal: unit wave normals (rows, 3).
-        mode: 0 for P, 1 for SV or 2 for SH; one for all rows, or one a row.
+    Parameters
+    ----------
+    vp0, vs0, epsilon, delta, gamma : scalar
+        Thomsen's parameters, with the velocities in km/s.
+    axis : vector
+        The unit vector (3,) along the symmetry axis.
+    normal : matrix
+        Unit wave normals (row, 3).
+    mode : int or vector
+        0 for P, 1 for SV or 2 for SH; one for all rows, or one a row.
+
+    Returns
+    -------
+    TensorVariable
+        One velocity a row, in the unit of `vp0` and `vs0`.
+
+    Examples
+    --------
+    >>> from bayesaniso import ops
+    >>> ops.ti_phase_velocity(2.0, 1.0, 0.28125, 0.1, 0.0, [0.0, 0, 1], [[0.0, 0, 1], [1, 0, 0]]).eval()
+    array([2. , 2.5])
     """
     normal = pt.as_tensor(normal)
     modes = pt.zeros_like(normal[:, 0], dtype="int64") + mode

@@ -15,9 +15,12 @@ import pytensor
 import xarray as xr
 from pytensor.graph.traversal import ancestors
 
+from bayesaniso import parallel
 from bayesaniso.catalogue import part_of
+from bayesaniso.compilation import UNCOMPILED
 from bayesaniso.errors import InputError
-from bayesaniso.inference.density import UNCOMPILED, Array, Density
+from bayesaniso.inference.density import Array, Density
+from bayesaniso.inference.journal import Journal
 from bayesaniso.inference.posterior import Posterior, infer
 from bayesaniso.inference.progress import Progress
 from bayesaniso.inference.target import Target
@@ -33,14 +36,24 @@ from bayesaniso.spec.sections import Sampler
 class Problem(ABC):
     """An inverse problem: data, a forward op, and priors with a noise model.
 
-    Args:
-        data: A DataFrame with the columns of a data table, units in their names (`time (ms)`); or a table's path.
-        **keywords: The model file's contents. Its tables are dicts (`units`, `noise`, `priors`, `truth`, `sampler`),
-            and the keys of `[data]` and `[earth]` are keywords themselves, such as `arrival` and `interfaces`.
+    Make one with `load`, `Layered`, `TTI`, `Stiffness` or `Grid`, whose help lists the keywords.
+
+    Parameters
+    ----------
+    data : DataFrame, str or Path
+        A table, with units in its columns' names, or its file.
+    **keywords
+        The model file's contents. Its tables are dicts, and the keys of `[data]` and `[earth]` are keywords themselves.
+
+    Examples
+    --------
+    >>> import bayesaniso as ba
+    >>> isinstance(ba.load("model.toml"), ba.Problem)
+    True
     """
 
     _Spec: ClassVar[type[Spec]]
-    _nonlinear: ClassVar[list[str]] = []  # the quantities behind `Target.loose`
+    _nonlinear: ClassVar[list[str]] = []  # the quantities behind `Target.nonlinear`
 
     def __init__(self, data: pd.DataFrame | str | Path, **keywords: Any) -> None:
         fields: Any = self._Spec.File.model_fields
@@ -109,7 +122,14 @@ class Problem(ABC):
 
     @property
     def model(self) -> pm.Model:
-        """The problem as an ordinary PyMC model, in km, s and degrees."""
+        """The problem as an ordinary PyMC model, in km, s and degrees.
+
+        Examples
+        --------
+        >>> import bayesaniso as ba
+        >>> "ratio" in ba.load("model.toml", errors="independent").model.named_vars
+        True
+        """
         return self._target.model
 
     def fit(
@@ -120,27 +140,73 @@ class Problem(ABC):
         chains: int | None = None,
         quiet: bool = False,
         sampler: str | None = None,
+        checkpoint: str | Path | None = None,
     ) -> Result:
-        """Sample the posterior. Arguments left out come from `[sampler]`; the same seed gives the same draws.
+        """Sample the posterior. Arguments left out come from `[sampler]`.
 
-        Without `draws`, sampling goes on until it has converged or its budget ends. With it, each chain gives exactly
-        that many. An interrupt returns the draws so far. Check `result.converged`.
+        Parameters
+        ----------
+        seed : int, optional
+            The same seed gives the same draws, on any number of cores.
+        draws : int, optional
+            Exactly so many a chain. By default sampling goes on until it has converged or its budget ends.
+        chains : int, optional
+            Four by default.
+        quiet : bool
+            Show no progress.
+        sampler : {"auto", "nuts"}, optional
+            The quickest method that converges, or always NUTS.
+        checkpoint : str or Path, optional
+            A folder that keeps each round as it ends. The same call then goes on where it stopped.
+
+        Returns
+        -------
+        Result
+            Check its `converged`. An interrupt returns the draws so far.
+
+        Examples
+        --------
+        >>> import bayesaniso as ba
+        >>> ba.load("model.toml", errors="independent").fit(seed=1, quiet=True).converged
+        True
         """
         budget = self._spec.file.sampler.updated(sampler, seed=seed, draws=draws, chains=chains)
         if self._spec.is_planned:
             raise InputError("it holds no measurements to fit", "Add them, or simulate them", self._spec.table.name)
+        journal = Journal()
+        if checkpoint is not None:
+            journal = Journal(Path(checkpoint), self._spec.digest(budget.model_dump(exclude={"max_minutes"})))
+        parallel.prepare(budget.chains)
         # PyTensor would spend much of its time noting where each node of a graph was made.
         with pytensor.config.change_flags(traceback__limit=0):
-            with Progress(quiet) as progress:
+            with Progress(quiet, journal) as progress:
                 density, posterior = self._infer(budget, progress)
-            tree = build_tree(self._spec, budget, density, posterior, self._periods(posterior.draws.values))
+            periods = self._periods(posterior.draws.values)
+            tree = build_tree(self._spec.description(), budget, density, posterior, periods)
         tree.attrs["frozen"] = json.dumps(self._optimised())
         for name, group in (self._groups(tree) | self._error_groups(density, posterior)).items():
             tree[name] = xr.DataTree(group)
         return Result(tree)
 
     def simulate(self, *, seed: int | None = None) -> pd.DataFrame:
-        """Noisy data from the model's `[truth]` on this survey's geometry, as a table in the user's units."""
+        """Noisy data from the model's `[truth]`, on this survey's geometry.
+
+        Parameters
+        ----------
+        seed : int, optional
+            By default that under `[sampler]`.
+
+        Returns
+        -------
+        DataFrame
+            The table with simulated measurements, in the user's units.
+
+        Examples
+        --------
+        >>> import bayesaniso as ba
+        >>> len(ba.load("model.toml").simulate(seed=2))
+        546
+        """
         return in_user_units(self._simulate_truth(seed), self._spec.column_units)
 
     def _infer(self, sampler: Sampler, progress: Progress) -> tuple[Density, Posterior]:
@@ -220,6 +286,17 @@ def load(path: str | Path, data: str | Path | None = None, *, errors: str | None
         A table to use in place of the model's.
     errors : {"field", "independent"}, optional
         In place of `errors` under `[noise]`.
+
+    Returns
+    -------
+    Problem
+        Printing it shows what was understood.
+
+    Examples
+    --------
+    >>> import bayesaniso as ba
+    >>> type(ba.load("model.toml")).__name__
+    'Layered'
     """
     spec = load_spec(path, data, errors=errors, planned=True)
     _warn_of(spec)

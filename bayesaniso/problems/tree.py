@@ -9,12 +9,13 @@ import numpy as np
 import tomli_w
 import xarray as xr
 
+from bayesaniso.compilation import UNCOMPILED
 from bayesaniso.inference.density import Array, Density
 from bayesaniso.inference.diagnostics import diagnose
 from bayesaniso.inference.draws import Draws
 from bayesaniso.inference.posterior import Posterior
 from bayesaniso.io.run import FORMAT_VERSION
-from bayesaniso.spec.base import Spec
+from bayesaniso.spec.description import Description
 from bayesaniso.spec.sections import Sampler
 
 _PACKAGES = ("bayesaniso", "pymc", "pytensor", "nutpie", "numba", "numpy", "scipy", "xarray", "arviz-stats")
@@ -23,7 +24,7 @@ _SAMPLE = ("chain", "draw")
 
 
 def build_tree(
-    spec: Spec, sampler: Sampler, density: Density, posterior: Posterior, periods: Mapping[str, float]
+    spec: Description, sampler: Sampler, density: Density, posterior: Posterior, periods: Mapping[str, float]
 ) -> xr.DataTree:
     draws, linearised, rows = posterior.draws, posterior.linearised, posterior.rows
     totals = {"log_prior": posterior.log_prior, "log_likelihood_total": rows.log_likelihood}
@@ -42,12 +43,14 @@ def build_tree(
         "residuals": _numbered({"residual": (row_dims, rows.residual), "scale": (row_dims, rows.scale)}),
         "constant_data": _table(spec),
     }
-    observed = density.target.model.observed_RVs
-    groups["observed_data"] = _numbered({rv.name: _observed(density.target.model, rv) for rv in observed})
+    model = density.target.model
+    groups["observed_data"] = _numbered({rv.name: _observed(model, rv) for rv in model.observed_RVs})
     if rows.pointwise is not None:
-        unit = groups["observed_data"][observed[0].name].dims[0]  # rows, unless they are independent only in groups
-        pointwise = _numbered({observed[0].name: ((*_SAMPLE, unit), rows.pointwise)})
+        pointwise = _numbered(_terms(density, rows.pointwise))
         groups["log_likelihood"] = pointwise.assign_coords(draw=pointwise["draw"] * rows.thinning)
+    if rows.check is not None:
+        ranked = dict(zip(("residual", "replicate"), rows.check, strict=True))
+        groups["predictive_check"] = xr.Dataset({name: (("sample", "place"), v) for name, v in ranked.items()})
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = _attributes(spec, sampler, posterior)
     return tree
@@ -60,13 +63,12 @@ def _numbered(variables: Mapping[str, tuple]) -> xr.Dataset:
     )
 
 
-def _variables(spec: Spec, values: Mapping[str, Array], lead: tuple, periods: Mapping[str, float]) -> xr.Dataset:
+def _variables(spec: Description, values: Mapping[str, Array], lead: tuple, periods: Mapping[str, float]) -> xr.Dataset:
     variables = {}
     for name, array in values.items():
         quantity = spec.quantities[name]
         attrs: dict[str, Any] = {"units": quantity.units, "long_name": quantity.meaning}
-        sampled = name in spec.priors or quantity.uniform or quantity.indirect or f"{name}_fraction" in spec.priors
-        attrs["role"] = "nuisance" if quantity.nuisance else "parameter" if sampled else "derived"
+        attrs["role"] = "nuisance" if quantity.nuisance else "parameter" if name in spec.sampled else "derived"
         attrs |= {"period": periods[name], "lowest": -periods[name] / 2 * quantity.signed} if name in periods else {}
         variables[name] = ((*lead, *quantity.dims), array, attrs)
     dataset = _numbered(variables)
@@ -86,7 +88,7 @@ def _free(density: Density, draws: Draws) -> dict[str, tuple]:
     return variables
 
 
-def _diagnostics(spec: Spec, draws: Draws, periods: Mapping[str, float]) -> xr.Dataset:
+def _diagnostics(spec: Description, draws: Draws, periods: Mapping[str, float]) -> xr.Dataset:
     statistics, found = ["ess_bulk", "ess_tail", "r_hat"], {}
     for name, values in draws.values.items():
         known = draws.convergence.each[name] | {"ess_tail": diagnose(values, "ess_tail", periods.get(name))}
@@ -94,15 +96,36 @@ def _diagnostics(spec: Spec, draws: Draws, periods: Mapping[str, float]) -> xr.D
     return _variables(spec, found, ("statistic",), {}).assign_coords(statistic=statistics).drop_attrs()
 
 
-def _observed(model: Any, rv: Any) -> tuple:
+def observed_values(model: Any, rv: Any) -> Array:
     value = model.rvs_to_values[rv]
-    array = value.get_value() if hasattr(value, "get_value") else value.data
-    return (model.named_vars_to_dims[rv.name][0], *(f"{rv.name}_dim_{axis}" for axis in range(1, array.ndim))), array
+    return value.get_value() if hasattr(value, "get_value") else value.eval(mode=UNCOMPILED)
 
 
-def _table(spec: Spec) -> xr.Dataset:
+def _observed(model: Any, rv: Any) -> tuple:
+    array = observed_values(model, rv)
+    return _dims(model, rv, array.ndim), array
+
+
+def _dims(model: Any, variable: Any, count: int) -> tuple[str, ...]:
+    """The first so many of an observed variable's dimensions."""
+    named = [dim for dim in model.named_vars_to_dims.get(variable.name, ())[:1] if dim]
+    return (*named, *(f"{variable.name}_dim_{axis}" for axis in range(len(named), count)))[:count]
+
+
+def _terms(density: Density, pointwise: Array) -> dict[str, tuple]:
+    """The log-likelihood (chain, draw, term), split among the variables that hold the data."""
+    target = density.target
+    shapes = [pointwise.shape[2:]] if target.correlated else density.term_shapes
+    parts = np.split(pointwise, np.cumsum([int(np.prod(shape)) for shape in shapes])[:-1], axis=-1)
+    return {
+        term.name: ((*_SAMPLE, *_dims(target.model, term, len(shape))), part.reshape(part.shape[:2] + shape))
+        for term, shape, part in zip(target.likelihood, shapes, parts, strict=True)
+    }
+
+
+def _table(spec: Description) -> xr.Dataset:
     """The data as read, with each row's line in the user's file."""
-    columns = {"line": spec.frame.index, **dict(spec.frame.items())}
+    columns = {"line": spec.table.frame.index, **dict(spec.table.frame.items())}
     # netCDF restricts names, so a user's own column is stored under its position.
     table = {}
     for place, (name, column) in enumerate(columns.items()):
@@ -112,12 +135,12 @@ def _table(spec: Spec) -> xr.Dataset:
     return _numbered(table)
 
 
-def _attributes(spec: Spec, sampler: Sampler, posterior: Posterior) -> dict[str, Any]:
-    document = spec.to_document() | {"sampler": sampler.model_dump(exclude_none=True)}
+def _attributes(spec: Description, sampler: Sampler, posterior: Posterior) -> dict[str, Any]:
+    document = dict(spec.document) | {"sampler": sampler.model_dump(exclude_none=True)}
     draws = posterior.draws
     return {
         "format_version": FORMAT_VERSION,
-        "problem": spec.problem,
+        "problem": document["problem"],
         "model": tomli_w.dumps(document),
         "seed": sampler.seed,
         "versions": json.dumps({package: _version(package) for package in _PACKAGES}),
@@ -130,7 +153,7 @@ def _attributes(spec: Spec, sampler: Sampler, posterior: Posterior) -> dict[str,
         "data_kind": spec.table.kind,
         "column_units": json.dumps(spec.column_units),
         "notes": json.dumps(spec.notes),
-        "warnings": json.dumps(spec.warnings),
+        "warnings": json.dumps([*spec.warnings, *posterior.warnings]),
     }
 
 

@@ -26,6 +26,7 @@ class Report:
         layer_depths: The edges (km) of the layers, if the result can be read as a log.
         in_depth: Then, given a name, some depths (layer, point) in km and its (draw, layer, point) values there.
         files: The further files, by name, that the run's model file needs.
+        replicable: Whether the problem has a `Predictor`, which replicates the data on demand.
     """
 
     title: str
@@ -36,6 +37,7 @@ class Report:
     layer_depths: Callable[[xr.DataTree], Any] = lambda _: None
     in_depth: Any = None
     files: Callable[[xr.DataTree], dict[str, str]] = lambda _: {}
+    replicable: bool = True
 
 
 def report_of(tree: xr.DataTree) -> Report:

@@ -73,6 +73,22 @@ def svd_comparison(tree: xr.DataTree) -> Figure:
     return figure
 
 
+def predictive_check(tree: xr.DataTree) -> Figure:
+    """The posterior predictive check. Each line ranks the residuals of one earth that fits, in units of the noise and
+    with shared errors taken out. The band holds 98 % of the same for data simulated from the model. Lines that leave
+    it at the ends show outliers or tails that the noise model lacks."""
+    residual, replicate = (tree["predictive_check"][name].values for name in ("residual", "replicate"))
+    figure, (axis,) = panels(1, 1, height=3.4)
+    low, expected, high = np.quantile(replicate, [0.01, 0.5, 0.99], axis=0)
+    axis.fill_between(expected, low, high, color=GREY, alpha=0.35, lw=0, label="simulated data")
+    axis.plot(expected, residual[:: 1 + len(residual) // 26].T, color=BLUE, lw=0.7, alpha=0.4)[0].set_label("your data")
+    share = np.mean(abs(replicate).max(1) >= abs(residual).max(1))
+    axis.set_title(f"{share:.0%} of the simulated surveys have a worse residual than yours", fontsize=10)
+    axis.set(xlabel="expected residual / noise", ylabel="residual / noise")
+    axis.legend(loc="upper left")
+    return figure
+
+
 def diagnostics(tree: xr.DataTree) -> Figure:
     """Sampler diagnostics. Left: the chains of the slowest parameter, which should overlap like noise; ticks mark
     divergences. Right: every parameter's R-hat and effective sample size, which should lie in the unshaded corner."""

@@ -64,6 +64,7 @@ def figure_section(draw: Callable[..., Figure], *arguments: Any) -> Section:
 def figures_of(tree: xr.DataTree) -> Mapping[str, Draw]:
     """The figures that suit a result, by name, in the report's order."""
     every = [*report_of(tree).figures(tree), *errors.figures(tree)]
+    every += [figures.predictive_check] * ("predictive_check" in tree.children)
     every += [figures.trade_offs, figures.svd_comparison, figures.diagnostics]
     if not tree["linearised"].sizes["rank"]:
         every.remove(figures.svd_comparison)
@@ -75,15 +76,16 @@ def figures_of(tree: xr.DataTree) -> Mapping[str, Draw]:
 
 def findings_of(tree: xr.DataTree) -> list[Finding]:
     table = summary(tree)
-    common = [verdict.convergence(tree), verdict.fit(tree, table), *verdict.rivals(tree), *verdict.resolution(table)]
     warnings = [Finding("Check the input", warning, "caution") for warning in listed_in(tree, "warnings")]
     own = report_of(tree).findings(tree, table)
     asked = {finding.question for finding in own}  # a problem's own answer replaces the common one
+    fit = [] if verdict.FIT in asked else [verdict.fit(tree, table)]
+    common = [verdict.convergence(tree), *fit, *verdict.rivals(tree), *verdict.resolution(table)]
     every = [
         *(finding for finding in common if finding.question not in asked),
         *own,
         *errors.findings(tree),
-        verdict.against_svd(tree, table),
+        *([] if verdict.SVD in asked else [verdict.against_svd(tree, table)]),
         *warnings,
     ]
     return sorted(every, key=lambda finding: finding.tone != "bad")

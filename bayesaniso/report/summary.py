@@ -1,6 +1,7 @@
 """The table of a posterior, and what it says decides each parameter."""
 
 import hashlib
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -67,7 +68,7 @@ def _rows(tree: xr.DataTree, name: str) -> pd.DataFrame:
         for statistic, values in zip(found["statistic"].values, found.values, strict=True):
             rows[str(statistic)] = np.ravel(values)
     rows["best"], rows["svd_sd"] = shown(tree, rows["best"], units), shown(tree, rows["svd_sd"], units)
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore"), warnings.catch_warnings(action="ignore"):  # an improper prior
         # Widths between quantiles, since the variance of a heavy-tailed prior would flatter the data.
         remaining = ((rows["q95"] - rows["q05"]) / np.ptp(np.nanquantile(prior, [0.05, 0.95], axis=0), axis=0)) ** 2
     rows["shrinkage"] = np.where(moves, 1 - remaining, np.nan)
@@ -88,7 +89,7 @@ def of_the_earth(table: pd.DataFrame) -> pd.DataFrame:
 
 def estimate(row: pd.Series) -> str:
     """`mean ± sd unit`, to the digits that the width supports."""
-    unit = {"1": "", "degrees": "°"}.get(row["unit"], f" {row['unit']}")
+    unit = {"1": "", "": "", "degrees": "°"}.get(row["unit"], f" {row['unit']}")
     spread = f" ± {rounded(row['sd'], row['sd'])}" if row["sd"] else ""
     return f"{rounded(row['mean'], row['sd'])}{spread}{unit}"
 

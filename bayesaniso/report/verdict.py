@@ -14,7 +14,8 @@ from bayesaniso.report.reading import listed_in, model_of, scaled_residuals, tab
 from bayesaniso.report.summary import estimate, of_the_earth
 from bayesaniso.report.wording import named
 
-ROUGH_FIT, _POOR_FIT, _HOPELESS_FIT = 1.3, 2.5, 10  # misfits, over the errors
+ROUGH_FIT, POOR_FIT, _HOPELESS_FIT = 1.3, 2.5, 10  # misfits, over the errors
+FIT, SVD = "Does it fit?", "Would SVD error bars have done?"
 _NONLINEAR = "the problem is not linear over this range"
 
 
@@ -46,7 +47,7 @@ def convergence(tree: xr.DataTree) -> Finding:
 
 
 def fit(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
-    question = "Does it fit?"
+    question = FIT
     outliers, suspect = ("", False) if "response" in tree.children else _outliers(tree)  # else wild picks are named
     sizes = table[table["variable"].str.startswith("noise_")]
     stated = sizes["variable"].str.startswith("noise_scale").any()
@@ -72,7 +73,7 @@ def fit(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
     if ratio <= ROUGH_FIT:
         return Finding(question, f"Yes. {answer}{outliers}", "caution" if suspect else "good")
     answer += " Either the errors are understated or the model lacks something; if it does, the intervals mislead."
-    if ratio <= _POOR_FIT:
+    if ratio <= POOR_FIT:
         return Finding(question, f"Roughly. {answer}{outliers}", "caution")
     return Finding(question, f"No. {answer}{outliers}", "bad")
 
@@ -83,7 +84,7 @@ def _fit_with_shared_errors(tree: xr.DataTree, size: pd.Series, stated: bool) ->
     white = _excess(tree, scaled - scaled.mean())  # a delay that the picks cannot tell is no misfit
     if white < 1.15:
         return None
-    ratio, question = white * size["mean"] if stated else white, "Does it fit?"
+    ratio, question = white * size["mean"] if stated else white, FIT
     answer = (
         f"The misfit is {ratio:.2f} times the stated errors, and the scatter between neighbours {size['mean']:.2f}."
     )
@@ -94,7 +95,7 @@ def _fit_with_shared_errors(tree: xr.DataTree, size: pd.Series, stated: bool) ->
     answer += " The rest is shared between picks, and the intervals allow for that."
     if ratio <= ROUGH_FIT:
         return Finding(question, f"Yes. {answer}", "good")
-    if ratio <= _POOR_FIT:
+    if ratio <= POOR_FIT:
         return Finding(question, f"Roughly. {answer}", "caution")
     advice = "If it is not statics or drifting picks, the model lacks something, and the allowance for that is rough."
     return Finding(question, f"No. {answer} {advice}", "caution" if ratio <= _HOPELESS_FIT else "bad")
@@ -154,7 +155,7 @@ def rivals(tree: xr.DataTree) -> list[Finding]:
 
 def against_svd(tree: xr.DataTree, table: pd.DataFrame) -> Finding:
     """Where the linearised error bars and the posterior disagree, and why."""
-    earth, question = of_the_earth(table), "Would SVD error bars have done?"
+    earth, question = of_the_earth(table), SVD
     if not tree["linearised"].sizes["rank"]:
         return Finding(question, "They are not computed for so many unknowns, where only damping keeps them finite.")
     ratio, offset = earth["svd_sd"] / earth["sd"], abs(earth["best"] - earth["mean"]) / earth["sd"]

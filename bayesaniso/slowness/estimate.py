@@ -22,12 +22,30 @@ from bayesaniso.slowness.uniformity import Uniformity, measure_uniformity
 class SlownessEstimate:
     """Slownesses with what is known of their worth.
 
-    Attributes:
-        table: One row for each depth, shot and mode: waves if the picks carry polarizations, otherwise slownesses.
-        uniformity: The test of lateral uniformity for each depth (km) and mode: the rms `even` and `odd` parts of R,
-            the relative `gradient_x` and `gradient_y` (per km) that would explain the odd one, `p_value` and `passed`.
-        notes: What was assumed and done.
-        warnings: What may make the slownesses wrong.
+    Attributes
+    ----------
+    table : Table
+        One row for each depth, shot and mode: waves if the picks carry polarizations, otherwise slownesses.
+    uniformity : DataFrame
+        The test of lateral uniformity for each depth (km) and mode: the rms `even` and `odd` parts of R, the relative
+        `gradient_x` and `gradient_y` (per km) that would explain the odd one, `p_value` and `passed`.
+    notes : tuple of str
+        What was assumed and done.
+    warnings : tuple of str
+        What may make the slownesses wrong.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> from bayesaniso.io.tables import read_table
+    >>> from bayesaniso.slowness import estimate_slowness
+    >>> x, y, z = (a.ravel() for a in np.meshgrid(*[np.arange(-600, 601, 200)] * 2, np.arange(860, 941, 20)))
+    >>> time = np.sqrt(x**2 + y**2 + z**2) / 2.5 + np.random.default_rng(0).normal(0, 0.05, z.size)
+    >>> ends = dict(source_x=x, source_y=y, source_z=0, receiver_x=0, receiver_y=0, receiver_z=z)
+    >>> picks = pd.DataFrame(ends).assign(time=time)
+    >>> found = estimate_slowness(read_table(picks, units={"length": "m", "time": "ms"}), 900)
+    >>> found.table.kind
+    'slownesses'
     """
 
     table: Table
@@ -43,11 +61,34 @@ def estimate_slowness(
 
     A slowness points the way the wave travels. The overburden is assumed to be laterally uniform.
 
-    Args:
-        picks: As `read_table` returns them.
-        depths: Positive down, in the length unit of the picks' `receiver_z`. The default is every receiver's depth.
-        levels: How many of the nearest receiver depths serve each depth. The rock should be uniform across them.
-        scenario: The components kept, after Dewangan and Grechka: 1 all; 2 the horizontal ones of P alone; 3 p3 alone.
+    Parameters
+    ----------
+    picks : Table
+        As `read_table` returns them.
+    depths : float or list of float, optional
+        Positive down, in the length unit of the picks' `receiver_z`. The default is every receiver's depth.
+    levels : int
+        How many of the nearest receiver depths serve each depth. The rock should be uniform across them.
+    scenario : {1, 2, 3}
+        The components kept, after Dewangan and Grechka: 1 all; 2 the horizontal ones of P alone; 3 p3 alone.
+
+    Returns
+    -------
+    SlownessEstimate
+        With the slownesses in s/km.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> from bayesaniso.io.tables import read_table
+    >>> from bayesaniso.slowness import estimate_slowness
+    >>> x, y, z = (a.ravel() for a in np.meshgrid(*[np.arange(-600, 601, 200)] * 2, np.arange(860, 941, 20)))
+    >>> time = np.sqrt(x**2 + y**2 + z**2) / 2.5 + np.random.default_rng(0).normal(0, 0.05, z.size)
+    >>> ends = dict(source_x=x, source_y=y, source_z=0, receiver_x=0, receiver_y=0, receiver_z=z)
+    >>> picks = pd.DataFrame(ends).assign(time=time)
+    >>> found = estimate_slowness(read_table(picks, units={"length": "m", "time": "ms"}), 900)
+    >>> print(found.table.frame["p3"].max().round(2))
+    0.4
     """
     _check(picks, levels, scenario)
     frame = _direct_arrivals(picks)

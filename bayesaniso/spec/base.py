@@ -1,9 +1,12 @@
 """What every problem's description has: a table, units, named quantities and their priors."""
 
+import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
+from importlib.metadata import version
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -19,6 +22,7 @@ from bayesaniso.noise import noise_of
 from bayesaniso.parameters import priors
 from bayesaniso.parameters.priors import Distribution, Prior
 from bayesaniso.parameters.quantity import Quantity
+from bayesaniso.spec.description import Description
 from bayesaniso.spec.sections import ModelFile
 
 DATA_FILE = "data.csv"  # the table's name in a run folder
@@ -76,6 +80,24 @@ class Spec(ABC):
     @abstractmethod
     def directions(self) -> np.ndarray:
         """Each row's direction (row, 3), not normalised: a wave normal, or a straight ray unfolded at its reflector."""
+
+    def on_rows(self, table: Table) -> Self:
+        """This very model, with its parameters as they are declared here, for predicting other rows."""
+        if unknown := sorted(self._waves(table.frame) - self._waves(self.frame)):
+            cause = f"the run was fitted to no {' or '.join(unknown)} waves, so its posterior does not describe them"
+            raise InputError(cause, "Remove those rows, or fit a table that holds some", table.name, "column mode")
+        other = copy(self)
+        other.table, other.warnings = table, []
+        other._take_rows(self)
+        return other
+
+    @abstractmethod
+    def _take_rows(self, fitted: Self) -> None:
+        """Renew what follows from the table, and refuse rows that the `fitted` model cannot predict."""
+
+    def _waves(self, frame: pd.DataFrame) -> set[str]:
+        """The kinds of wave in a table, each of which needs parameters of its own."""
+        return set(frame["mode"])
 
     @classmethod
     def claims(cls, table: Table) -> bool:
@@ -190,6 +212,24 @@ class Spec(ABC):
         document["units"], document["noise"]["errors"] = dict(self.units), self.errors
         document["priors"] = {name: priors.to_document(prior) for name, prior in self.priors.items()}
         return {key: value for key, value in document.items() if value != {}}
+
+    def description(self) -> Description:
+        sampled = [
+            name
+            for name, quantity in self.quantities.items()
+            if name in self.priors or quantity.uniform or quantity.indirect or f"{name}_fraction" in self.priors
+        ]
+        model = self.to_document(), self.quantities, sampled, self.coords
+        return Description(*model, self.table, self.column_units, self.notes, self.warnings)
+
+    def digest(self, *settings: object) -> str:
+        """A fingerprint of the model less its time limit, of its data, and of some further settings."""
+        document = self.to_document()
+        del document["sampler"]["max_minutes"]
+        described = repr((version("bayesaniso"), document, list(self.frame), settings))
+        frames = (self.frame, *self.table.logs.values())
+        rows = [pd.util.hash_pandas_object(frame).to_numpy().tobytes() for frame in frames]
+        return hashlib.sha256(b"".join([described.encode(), *rows])).hexdigest()[:16]
 
     def with_frame(self, frame: pd.DataFrame, errors: str | None = None) -> Self:
         """The same model on other rows or values, its priors and layers frozen as they are resolved here."""

@@ -3,11 +3,12 @@
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
+import pandas as pd
 from pydantic import Field, StrictBool
 
 from bayesaniso.noise.terms import TERMS, Term
 from bayesaniso.spec.base import Spec
-from bayesaniso.spec.picks import Picks, pick_facts
+from bayesaniso.spec.picks import Picks, pick_facts, waves_of
 from bayesaniso.spec.sections import ModelFile, NoiseKeys, Number, Section
 
 
@@ -39,6 +40,9 @@ class TraveltimeSpec(Spec):
 
     def directions(self) -> np.ndarray:
         return self.picks.directions
+
+    def _waves(self, frame: pd.DataFrame) -> set[str]:
+        return waves_of(frame)
 
     @property
     def pick_error(self) -> float:

@@ -50,14 +50,44 @@ class Study(ABC):
         return [draw.__name__ for draw, *_ in self._drawings()]
 
     def figure(self, name: str) -> "Figure":
-        """One of `figures`, as a matplotlib figure."""
+        """Draw one of the report's figures.
+
+        Parameters
+        ----------
+        name : str
+            One of `figures`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import bayesaniso as ba
+        >>> study = ba.design(ba.load("model.toml", errors="independent"))
+        >>> study.figure(study.figures[0]).savefig("design.png")
+        """
         for draw, *arguments in self._drawings():
             if draw.__name__ == name:
                 return draw(*arguments)
         raise InputError(f"this study has no figure '{name}'", suggest(name, self.figures))
 
     def save(self, folder: str | Path, *, force: bool = False) -> None:
-        """Write the tables and report.html, whole or not at all. With `force` they replace an earlier study."""
+        """Write the tables and report.html, whole or not at all.
+
+        Parameters
+        ----------
+        folder : str or Path
+            The folder to write.
+        force : bool
+            Replace an earlier study.
+
+        Examples
+        --------
+        >>> import bayesaniso as ba
+        >>> study = ba.design(ba.load("model.toml", errors="independent"))
+        >>> study.save("design")
+        """
         with whole_folder(Path(folder), force) as draft:
             self._fill(draft)
 

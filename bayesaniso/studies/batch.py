@@ -1,18 +1,12 @@
 """Many independent fits: in this process or on a cluster, each kept on disk as it ends so that a study can resume."""
 
-import hashlib
 import io
-import re
-import shutil
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing, suppress
+from collections.abc import Callable, Mapping
+from contextlib import closing
 from dataclasses import dataclass
-from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 from bayesaniso.errors import InputError
 from bayesaniso.inference.progress import Progress
@@ -23,8 +17,6 @@ from bayesaniso.problems.base import Problem, problem_of
 from bayesaniso.result import Result
 from bayesaniso.spec.base import Spec
 from bayesaniso.studies.cluster import Outcome, attempt, on_cluster
-
-_OURS = re.compile(r".*\.[0-9a-f]{16}\.(nc|json)")
 
 
 @dataclass(frozen=True)
@@ -55,7 +47,7 @@ class Batch:
             cause = "a scheduler has its own workers" if self.scheduler else f"{self.workers} workers can do nothing"
             raise InputError(cause, "Give at least 1 local worker, or a scheduler, or neither")
         if (self.scheduler or (self.workers or 1) > 1) and not find_spec("distributed"):
-            raise InputError("several workers need Dask", "Install it: pip install 'bayesaniso[dask]'")
+            raise InputError("several workers need Dask", "Install it: pip install 'dask[distributed]'")
 
     def run(self, job: Callable[[Any], bytes], tasks: list[Task]) -> list[Outcome]:
         """The outcome of each task, in their order."""
@@ -76,7 +68,8 @@ class Batch:
 
     def fit(self, specs: Mapping[Any, Spec], **options: int | None) -> dict[Any, Result | str]:
         """Each spec's result, or why there is none."""
-        tasks = [Task(place, name, digest(spec, options), "nc") for place, (name, spec) in enumerate(specs.items())]
+        digests = {name: spec.digest(options, spec.file.sampler) for name, spec in specs.items()}
+        tasks = [Task(place, name, digest, "nc") for place, (name, digest) in enumerate(digests.items())]
         outcomes = self.run(_Fits(list(specs.values()), options), tasks)
         return {name: _opened(o) if isinstance(o, bytes) else o for name, o in zip(specs, outcomes, strict=True)}
 
@@ -102,27 +95,6 @@ def whole_fit(problem: Problem, **options: Any) -> Result:
     if result.tree.attrs["ending"] == "interrupt":
         raise KeyboardInterrupt
     return result
-
-
-def digest(spec: Spec, *settings: object) -> str:
-    """A fingerprint of a model, its data and some settings."""
-    described = repr((version("bayesaniso"), spec.to_document(), list(spec.frame), settings))
-    rows = [pd.util.hash_pandas_object(frame).to_numpy().tobytes() for frame in (spec.frame, *spec.table.logs.values())]
-    return hashlib.sha256(b"".join([described.encode(), *rows])).hexdigest()[:16]
-
-
-def kept_in(checkpoint: Path) -> Iterator[Path]:
-    return (path for path in checkpoint.glob("*") if _OURS.fullmatch(path.name))
-
-
-def discard(checkpoint: Path) -> None:
-    """Remove the outcomes from a checkpoint folder, and the folder unless it holds anything else."""
-    with suppress(OSError):
-        for path in list(kept_in(checkpoint)):
-            path.unlink()
-        for scratch in checkpoint.glob(".partial-*"):
-            shutil.rmtree(scratch)
-        checkpoint.rmdir()
 
 
 def _opened(contents: bytes) -> Result:

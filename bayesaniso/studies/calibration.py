@@ -16,7 +16,7 @@ from bayesaniso.report.page import Section
 from bayesaniso.report.studies import calibration as report
 from bayesaniso.report.verdict import Finding
 from bayesaniso.studies.base import Study
-from bayesaniso.studies.batch import Batch, Task, digest
+from bayesaniso.studies.batch import Batch, Task
 from bayesaniso.studies.synthetic import as_surveyed
 from bayesaniso.studies.trials import Trials
 
@@ -42,17 +42,39 @@ def calibrate(
 ) -> "Calibration":
     """Simulate data on the problem's geometry, fit them, and count how often the intervals hold the truth.
 
-    Args:
-        problem: Its priors and layers stay as they were resolved for its data.
-        runs: The number of data sets.
-        from_priors: Draw each truth from the priors even if the model has a `[truth]`. Only then is coverage exact.
-        fit_errors: `independent` or `field`: fit with these, whatever the model says. Unless the model states that
-            its errors are independent, the data then have all those of the field.
-        seed, draws, chains: As in `Problem.fit`. The result does not depend on where the runs take place.
-        workers: The size of the local Dask cluster; by default one a core. With 1, or without Dask, there is none.
-        scheduler: The address of a Dask scheduler to use instead.
-        checkpoint: A folder that keeps each run as it ends. The same call then goes on where it stopped.
-        quiet: Show no progress.
+    Parameters
+    ----------
+    problem : Problem
+        Its priors and layers stay as they were resolved for its data.
+    runs : int
+        The number of data sets.
+    from_priors : bool
+        Draw each truth from the priors even if the model has a `[truth]`. Only then is coverage exact.
+    fit_errors : {"field", "independent"}, optional
+        Fit with these, whatever the model says. Unless the model states that its errors are independent, the data then
+        have all those of the field.
+    seed, draws, chains : int, optional
+        As in `Problem.fit`. The result does not depend on where the runs take place.
+    workers : int, optional
+        The size of the local Dask cluster; by default one a core. With 1, or without Dask, there is none.
+    scheduler : str, optional
+        The address of a Dask scheduler to use instead.
+    checkpoint : str or Path, optional
+        A folder that keeps each fit as it ends. The same call then goes on where it stopped.
+    quiet : bool
+        Show no progress.
+
+    Returns
+    -------
+    Calibration
+        Its `table` is what coverage.csv holds.
+
+    Examples
+    --------
+    >>> import bayesaniso as ba
+    >>> study = ba.calibrate(ba.load("model.toml", errors="independent"), 2, workers=1, quiet=True)
+    >>> print(study.table["runs"].max())
+    2
     """
     if not 1 <= runs <= _MOST_RUNS:
         raise InputError(f"{runs:,} runs cannot be made", f"Ask for 1 to {_MOST_RUNS:,}; 100 show gross faults")
@@ -63,8 +85,8 @@ def calibrate(
     from_priors = from_priors or not problem._spec.file.truth
     if problem._spec.is_planned or not from_priors:
         problem = as_surveyed(problem, seed)
-    fingerprint = digest(
-        problem._spec, type(problem).__qualname__, from_priors, seed, options, fit_errors, spec.file.noise
+    fingerprint = problem._spec.digest(
+        type(problem).__qualname__, from_priors, seed, options, fit_errors, spec.file.noise, spec.file.sampler
     )
     tasks = [Task(number, number, fingerprint, "json") for number in range(1, runs + 1)]
     trials = Trials(type(problem), problem._spec, from_priors, seed, options, fit_errors)
@@ -80,10 +102,14 @@ def calibrate(
 class Calibration(Study):
     """How often the intervals held the truth.
 
-    Attributes:
-        table: What coverage.csv holds, by parameter, method and level. Runs that did not converge are counted in it.
-        runs: For each run and parameter: the truth, its rank among the draws, and each method's error and width.
-        unconverged, failures: By the run's number, what kept it from converging, or from giving any fit.
+    Attributes
+    ----------
+    table
+        What coverage.csv holds, by parameter, method and level. Runs that did not converge are counted in it.
+    runs
+        For each run and parameter: the truth, its rank among the draws, and each method's error and width.
+    unconverged, failures
+        By the run's number, what kept it from converging, or from giving any fit.
     """
 
     _TITLE = "Calibration"

@@ -19,6 +19,7 @@ from typing import Any
 
 from bayesaniso.errors import InputError
 from bayesaniso.io.text import counted
+from bayesaniso.parallel.spawned import ONE_CORE
 
 Outcome = bytes | str  # what a task made, or why it failed
 
@@ -27,7 +28,6 @@ _POLL, _LOOK_EVERY = 0.01, 200  # s between looks at the tasks, and so many of t
 _IDLE = 60  # s that a cluster may hold tasks and run none
 _RESTARTS = 2  # in a row, with no task ending between them
 _FIRST_WORKER, _NEXT_WORKER = 3600, 300  # s to wait for a scheduler's first worker, and after it has lost its last
-_ONE_CORE = dict.fromkeys(("BAYESANISO_CORES", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _ONE_AT_A_TIME = threading.Lock()  # a fit sets the whole process's BLAS threads and warning filters
 
 
@@ -207,7 +207,7 @@ def _local(workers: int) -> Iterator[Any]:
                 n_workers=workers,
                 threads_per_worker=1,
                 memory_limit=0,
-                env=_ONE_CORE,
+                env=ONE_CORE,
                 local_directory=stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)),
                 silence_logs=logging.CRITICAL,
                 dashboard_address=None,

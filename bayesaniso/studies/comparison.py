@@ -10,6 +10,7 @@ import pandas as pd
 import tomli_w
 import xarray as xr
 
+from bayesaniso.catalogue import CUSTOM
 from bayesaniso.errors import InputError
 from bayesaniso.io.headers import QUANTITY
 from bayesaniso.report.page import Section
@@ -26,7 +27,25 @@ _SAME_DATA = "Only fits of the same measurements can be compared: fit each model
 
 
 def compare(runs: Mapping[str, Result | str | Path] | Iterable[str | Path]) -> "Comparison":
-    """Rank fits of the same data by PSIS-LOO. `runs` lists run folders, or maps names to results or folders."""
+    """Rank fits of the same data by how well they predict what is left out (PSIS-LOO).
+
+    Parameters
+    ----------
+    runs : list or dict
+        Run folders; or results or folders under their names.
+
+    Returns
+    -------
+    Comparison
+        Its `table` is what comparison.csv holds, best first.
+
+    Examples
+    --------
+    >>> import bayesaniso as ba
+    >>> result = ba.open_result("run")
+    >>> ba.compare({"one": result, "the same": result}).table["elpd_diff"].tolist()
+    [0.0, 0.0]
+    """
     named = runs if isinstance(runs, Mapping) else _by_name([runs] if isinstance(runs, str | Path) else list(runs))
     if len(named) < 2:
         raise InputError("a comparison needs at least two runs", "Name two or more run folders")
@@ -62,6 +81,8 @@ def _order_like(tree: xr.DataTree, first: xr.DataTree, names: str) -> np.ndarray
     if len(tables[0]) != len(tables[1]) or tree.attrs["data_kind"] != first.attrs["data_kind"]:
         held = (f"{len(table_of(t)):,} rows of {t.attrs['data_kind']}" for t in (first, tree))
         raise InputError(f"they were fitted to different data, {' and '.join(held)}", _SAME_DATA, names)
+    if tree.attrs["problem"] == CUSTOM:
+        return _order_of_observations(tree, first, names)
     # Stated errors and the numbering of reflectors belong to the model.
     columns = [c for c in tables[1] if c in tables[0] and not c.startswith("sigma") and c in (*QUANTITY, *_UNITLESS)]
     (ours, our_order), (theirs, their_order) = (_sorted(table[columns]) for table in tables)
@@ -79,6 +100,15 @@ def _order_like(tree: xr.DataTree, first: xr.DataTree, names: str) -> np.ndarray
     if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=1e-9, atol=1e-13):
         raise InputError("their rows are grouped differently", _SAME_DATA, names)
     return our_order[np.argsort(their_order)]
+
+
+def _order_of_observations(tree: xr.DataTree, first: xr.DataTree, names: str) -> np.ndarray:
+    """A user's models must observe the same values, under the same names and in the same order."""
+    ours, theirs = ({name: np.ravel(v).tolist() for name, v in t["observed_data"].items()} for t in (tree, first))
+    sizes = [{name: v[0, 0].size for name, v in t["log_likelihood"].items()} for t in (tree, first)]
+    if not ours or ours != theirs or sizes[0] != sizes[1]:
+        raise InputError("their observed variables differ", _SAME_DATA, names)
+    return np.arange(sum(sizes[0].values()))
 
 
 def _sorted(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
@@ -101,10 +131,12 @@ def _for_display(tree: xr.DataTree, first: xr.DataTree) -> xr.DataTree:
 class Comparison(Study):
     """Fits ranked by their expected log predictive density for left-out data.
 
-    Attributes:
-        table: What comparison.csv holds, best first. `elpd_diff` is a run's `elpd` less the best, `se_diff` that
-            difference's standard error, and `weight` its stacking weight. `p_loo` is its effective number of
-            parameters, and `unreliable` counts the rows or shots whose k-hat is too high.
+    Attributes
+    ----------
+    table
+        What comparison.csv holds, best first. `elpd_diff` is a run's `elpd` less the best, `se_diff` that difference's
+        standard error, and `weight` its stacking weight. `p_loo` is its effective number of parameters, and
+        `unreliable` counts the rows or shots whose k-hat is too high.
     """
 
     _TITLE = "Comparison of models"

@@ -33,6 +33,22 @@ def design(problem: Problem) -> "Design":
     """What the problem's geometry and stated errors would resolve, by linearising at its `[truth]`.
 
     The table needs no measurements then. A problem with no `[truth]` is linearised at the best fit to its data.
+
+    Parameters
+    ----------
+    problem : Problem
+        The planned survey.
+
+    Returns
+    -------
+    Design
+        Its `table` gives each parameter's expected `sd`, in the user's units.
+
+    Examples
+    --------
+    >>> import bayesaniso as ba
+    >>> print(ba.design(ba.load("model.toml", errors="independent")).table.loc["ratio[2]", "sd"] < 0.05)
+    True
     """
     rays, seed = problem._spec.directions(), problem._spec.file.sampler.seed
     truth = stated_truth(problem) if problem._spec.file.truth else None
@@ -68,11 +84,16 @@ def _labels(spec: Spec, density: Density) -> pd.DataFrame:
 class Design(Study):
     """A survey's linearised outlook, in the user's units.
 
-    Attributes:
-        table: For each parameter its `value`, `prior_sd`, the `sd` to expect, the undamped `svd_sd` and `prior_share`.
-        spectrum: Each singular value with its vector, in prior widths. Below 1, the prior outweighs the data.
-        resolution: How the estimate of each parameter (row) follows a change in each true one, in prior widths.
-        changes: The `sd` to expect with a smaller aperture, fewer azimuths, or a factor on the noise.
+    Attributes
+    ----------
+    table
+        For each parameter its `value`, `prior_sd`, the `sd` to expect, the undamped `svd_sd` and `prior_share`.
+    spectrum
+        Each singular value with its vector, in prior widths. Below 1, the prior outweighs the data.
+    resolution
+        How the estimate of each parameter (row) follows a change in each true one, in prior widths.
+    changes
+        The `sd` to expect with a smaller aperture, fewer azimuths, or a factor on the noise.
     """
 
     _TITLE = "Survey design"

@@ -45,10 +45,38 @@ def fit_by(
     quiet: bool = False,
     sampler: str | None = None,
 ) -> "Levels":
-    """Fit the rows of each value of `column` as if they were a table of their own. A level that fails costs no other.
+    """Fit the rows of each value of a column as if they were a table of their own. A level that fails costs no other.
 
-    `model` is a problem, or a path as for `load`. Only a path serves for a column that the problem itself ignores, such
-    as a well's name. The other arguments are those of `load`, `Problem.fit` and `calibrate`.
+    Parameters
+    ----------
+    model : Problem, str or Path
+        A problem, or a path as for `load`. Only a path serves for a column that the problem itself ignores, such as a
+        well's name.
+    column : str
+        Such as "depth".
+    data, errors : optional
+        As in `load`.
+    seed, draws, chains, sampler : optional
+        As in `Problem.fit`.
+    workers : int, optional
+        The size of the local Dask cluster; by default one a core. With 1, or without Dask, there is none.
+    scheduler : str, optional
+        The address of a Dask scheduler to use instead.
+    checkpoint : str or Path, optional
+        A folder that keeps each fit as it ends. The same call then goes on where it stopped.
+    quiet : bool
+        Show no progress.
+
+    Returns
+    -------
+    Levels
+        Its `results` hold each fit, and its `table` their summaries.
+
+    Examples
+    --------
+    >>> import bayesaniso as ba
+    >>> list(ba.fit_by("model.toml", "mode", errors="independent", quiet=True).results)
+    ['P']
     """
     if isinstance(model, Problem):
         file, table, name = model._spec.file, model._spec.table, model._spec.name
@@ -100,10 +128,14 @@ def _values(table: Table, column: str) -> pd.Series:
 class Levels(Study):
     """The fits of `fit_by`. `save` writes each as a run folder, named by its value, beside the summary and the report.
 
-    Attributes:
-        table: The levels' summaries, by value and parameter: what summary.csv holds.
-        results: The result for each value.
-        failures: Why the other values have none.
+    Attributes
+    ----------
+    table
+        The levels' summaries, by value and parameter: what summary.csv holds.
+    results
+        The result for each value.
+    failures
+        Why the other values have none.
     """
 
     _TITLE = "Parameters level by level"

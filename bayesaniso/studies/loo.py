@@ -15,14 +15,15 @@ def pointwise_loo(tree: xr.DataTree) -> pd.DataFrame:
 
     The units are taken one by one, so the memory needed is that of the stored likelihood.
     """
-    (stored,) = tree["log_likelihood"].data_vars.values()
-    samples = stored.values.reshape(-1, stored.shape[-1])
+    stored = [terms.values for _, terms in sorted(tree["log_likelihood"].data_vars.items())]
+    samples = [unit for terms in stored for unit in terms.reshape(terms.shape[0] * terms.shape[1], -1).T]
+    count = samples[0].size
     ess = diagnose(np.asarray(tree["sample_stats"]["log_likelihood_total"]), "ess_bulk")
-    efficiency = float(np.clip(np.nan_to_num(ess / len(samples), nan=1), 0.05, 1))
+    efficiency = float(np.clip(np.nan_to_num(ess / count, nan=1), 0.05, 1))
     with np.errstate(all="ignore"):
-        found = pd.DataFrame([_left_out(unit.astype(float), efficiency) for unit in samples.T])
+        found = pd.DataFrame([_left_out(unit.astype(float), efficiency) for unit in samples])
     found.columns = pd.Index(["elpd", "p_loo", "k_hat"])
-    return found.assign(unreliable=~(found["k_hat"] <= min(0.7, 1 - 1 / np.log10(len(samples)))))
+    return found.assign(unreliable=~(found["k_hat"] <= min(0.7, 1 - 1 / np.log10(count))))
 
 
 def _left_out(log_likelihood: Array, efficiency: float) -> tuple[float, float, float]:

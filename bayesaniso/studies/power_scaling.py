@@ -80,7 +80,8 @@ def tension(draws: Array, prior: Array, period: float, least_gap: float = _LEAST
 
     For Gaussians that is the posterior's shift over the root of the variance that it lost.
     """
-    prior = prior[np.isfinite(prior)]
+    if not (prior := prior[np.isfinite(prior)]).size:  # an improper prior is at odds with nothing
+        return 0.0
     prior = np.median(draws) + short_way(prior - np.median(draws), period)
     scores = ndtri(np.linspace(0.01, 0.99, 50))
     knots = np.quantile(prior, np.linspace(0.01, 0.99, 50))

@@ -30,11 +30,26 @@ def sensitivity(
 ) -> "Sensitivity":
     """Say whether the data or the prior decide each parameter, or the two conflict. That takes no refit.
 
-    Args:
-        run: A result, or its folder.
-        priors: Named alternatives to refit under, or a TOML file of them: `{"vti": {"tilt": 0}}`. Each replaces the
-            priors that it names, in the run's units.
-        workers, scheduler, checkpoint, quiet: For those refits, as in `calibrate`.
+    Parameters
+    ----------
+    run : Result, str or Path
+        A result, or its folder.
+    priors : dict, str or Path, optional
+        Named alternatives to refit under, or a TOML file of them: `{"vti": {"tilt": 0}}`. Each replaces the priors that
+        it names, in the run's units.
+    workers, scheduler, checkpoint, quiet
+        For those refits, as in `calibrate`.
+
+    Returns
+    -------
+    Sensitivity
+        Its `table` is what sensitivity.csv holds.
+
+    Examples
+    --------
+    >>> import bayesaniso as ba
+    >>> ba.sensitivity("run").table.loc["v_horizontal[2]", "verdict"]
+    'data'
     """
     tree = (run if isinstance(run, Result) else open_result(run)).tree
     if priors is None:
@@ -49,10 +64,14 @@ def sensitivity(
 class Sensitivity(Study):
     """What decides each parameter.
 
-    Attributes:
-        table: What sensitivity.csv holds: the sensitivities to `prior` and `likelihood`, and the `verdict`.
-        results: The fit under each alternative prior.
-        failures: Why the other alternatives have none.
+    Attributes
+    ----------
+    table
+        What sensitivity.csv holds: the sensitivities to `prior` and `likelihood`, and the `verdict`.
+    results
+        The fit under each alternative prior.
+    failures
+        Why the other alternatives have none.
     """
 
     _TITLE = "Prior sensitivity"

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
+from bayesaniso.compilation import UNCOMPILED
 from bayesaniso.errors import InputError
-from bayesaniso.inference.density import UNCOMPILED, Array, Density
+from bayesaniso.inference.density import Array, Density
 from bayesaniso.problems.base import Problem
 
 _ATTEMPTS = 20

@@ -5,7 +5,7 @@ import pymc as pm
 import pytest
 from scipy import stats
 
-from bayesaniso.inference.density import UNCOMPILED
+from bayesaniso.compilation import UNCOMPILED
 from bayesaniso.noise import correlated, covariance, sizing
 from bayesaniso.noise.covariance import Covariance
 from bayesaniso.noise.normal import Normal

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from bayesaniso import InputError, ops
 from bayesaniso.rays import flat, grid
 from bayesaniso.rays.grid_arrivals import first_arrivals
 
@@ -57,3 +58,12 @@ def test_gradients_match_differences():
     gradient = grid.pullback(*v, *segments, grid.trace(*v, *segments)[1], weights)
     change = weights @ (grid.trace(*(v + step), *segments)[0] - grid.trace(*(v - step), *segments)[0]) / 2
     assert np.sum(gradient * step) == pytest.approx(change, rel=1e-6)
+
+
+def test_public_segments_follow_a_head_wave_and_refuse_sensors_outside():
+    v, ends = np.repeat([[1.0], [3.0]], 10, axis=1), ([[1.0, 0.0]], [[2.0, 0.0]], (2, 10), 0.1)
+    straight, bent = (ops.grid_segments(*ends, corner=(1, 0), **earth) for earth in ({}, {"v_vertical": v}))
+    times = [grid.trace(v.ravel(), v.ravel(), *segments)[0][0] for segments in (straight, bent)]
+    assert times == pytest.approx([1.0, 1 / 3 + 0.2 * np.sqrt(8) / 3], rel=1e-4)
+    with pytest.raises(InputError, match="outside the grid"):
+        ops.grid_segments(*ends)

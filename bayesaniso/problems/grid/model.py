@@ -41,10 +41,53 @@ _RAYS_DRAWN, _DRAWS_RETRACED = 300, 3
 
 
 class Grid(TraveltimeProblem):
-    """Velocities in the cells of a vertical section, from first arrivals. See `Problem` for the arguments.
+    """Velocities in the cells of a vertical section, from first arrivals.
 
     With curved rays, `model` holds them fixed at the first arrivals through the mode, or under a ground at their mean
     over the posterior. So building it takes a search.
+
+    Parameters
+    ----------
+    data : DataFrame, str or Path
+        The picks, or their file. A column's name carries its unit, as in `time (ms)`.
+    medium : {"elliptical", "isotropic"}
+        By default the first between wells, and the second under a ground.
+    cell : float
+        The side of the square cells.
+    extent : list of float
+        x0, x1, z0 and z1. By default the grid covers the sensors.
+    ground : list or False
+        Points (x, z) on the surface, under which rays dive. By default that of sensors along a profile.
+    arrival : {"first", "straight"}
+        Curved or straight rays.
+    noise : dict
+        `errors` is "field" (the default) or "independent", and `family` "normal" or "student-t" with `nu`. `delay`,
+        `statics`, `drift`, `wild_picks` and `roughness` switch single terms.
+    geometry : dict
+        `source_sigma` and `receiver_sigma`: the sideways errors of the wells' surveys, as lengths.
+    source_survey, receiver_survey : str or Path
+        Deviation surveys, for sensors given by measured depth.
+    units : dict
+        Of `length`, `time`, `velocity`, `slowness` and `angle`: for the numbers in these keywords, and for columns
+        whose names give none.
+    priors : dict
+        By the posterior's names: a number fixes a parameter, and a dict such as `{"distribution": "Normal", "mu": 0.1,
+        "sigma": 0.15}` names any PyMC distribution.
+    truth : dict
+        An earth by the same names, for `simulate`, `design` and `calibrate`.
+    sampler : dict
+        Any of `seed`, `chains`, `draws`, `max_draws`, `max_minutes` and `method`.
+    title : str
+        Of the report.
+    sheet, columns, vertical
+        How to read the table: a workbook's sheet, names by position, and whether z is "depth" or "elevation".
+
+    Examples
+    --------
+    >>> import bayesaniso as ba
+    >>> problem = ba.Grid("picks.csv", cell=10, units={"length": "m"})
+    >>> "10 m square" in str(problem)
+    True
     """
 
     _Spec = GridSpec

@@ -13,6 +13,7 @@ from bayesaniso.parameters.ellipse import two_with_priors, upright_ellipse
 from bayesaniso.parameters.priors import CORRELATED, Distribution
 from bayesaniso.parameters.quantity import Quantity
 from bayesaniso.problems.grid.ground import grid_under, ground_of, surface_profile
+from bayesaniso.spec.base import row_error
 from bayesaniso.spec.picks import Picks, check_picks, round_up, waves_of
 from bayesaniso.spec.sections import Data, Number, Positive, Section
 from bayesaniso.spec.traveltimes import TraveltimeFile, TraveltimeSpec
@@ -88,6 +89,21 @@ class GridSpec(TraveltimeSpec):
     def fields(self) -> list[str]:
         """The fields that carry priors."""
         return [name for name in _FIELDS if name in self.priors]
+
+    def _take_rows(self, fitted: "GridSpec") -> None:
+        self.picks = picks = Picks(self.frame, self.frame["receiver_z"].to_numpy(float))
+        self._check_picks_suit()
+        ends = {side: (picks[f"{side}_x"], picks[f"{side}_y"], picks[f"{side}_z"]) for side in ("source", "receiver")}
+        sensors = np.array([[fitted.picks.on_section(x, y), z] for x, y, z in ends.values()])
+        self.source, self.receiver = cells = (sensors.mT - self.corner) / self.size
+        outside = ((cells < -1e-6) | (cells > np.array(self.shape[::-1]) + 1e-6)).any((0, 2))
+        across = fitted.picks.horizontal_axes[0][::-1] * [1, -1]
+        plane = fitted.picks.places("receiver")[:, :2].mean(0) @ across
+        for x, y, _ in ends.values():
+            outside |= abs(np.c_[x, y] @ across - plane) > 0.07 * fitted.picks.offset.max()
+        if outside.any():
+            cause = "a sensor lies outside the grid that was fitted"
+            raise row_error(self, outside, cause, "Remove the row, or fit again with a wider extent under [earth]")
 
     def _check_picks_suit(self) -> None:
         faults = {

@@ -43,7 +43,61 @@ _SAMPLED_SMOOTHNESS = 100  # with more layers, or sharp interfaces, the evidence
 
 
 class Layered(TraveltimeProblem):
-    """Layers and their interfaces from VSP, cross-well or surface traveltimes. See `Problem` for the arguments."""
+    """Layers and their interfaces from VSP, cross-well or surface traveltimes.
+
+    Parameters
+    ----------
+    data : DataFrame, str or Path
+        The picks, or their file. A column's name carries its unit, as in `time (ms)`.
+    medium : str or list of str
+        "isotropic", "elliptical" (the default), "tilted-elliptical", "vti", "tti" or "orthorhombic"; or one a layer.
+    interfaces : list
+        Depths, positive down; or dicts with `shape`, `depth`, `depth_sigma`, `dip`, `dip_sigma`, `nodes` and `span`.
+        `[]` is one layer. If none are given, the picks choose them.
+    top, base, thickness : float
+        Even layers, in place of `interfaces`.
+    gradient : bool
+        Whether velocity changes linearly with depth in each layer. By default it may, where a layer holds several
+        sensor depths and the errors are the field's.
+    extent : list of float
+        The depths at which the outer layers end, for quoting their velocities at their middles.
+    lateral_order : int
+        Of a polynomial in x and y that multiplies each layer's velocities.
+    arrival : {"first", "direct"}
+        Whether an unreflected pick may be a head wave.
+    logs : dict
+        `sonic` names a LAS log that constrains the fit; also `curve`, `survey`, `datum`, `constrain` and `interfaces`.
+    datum, source_offset, source_depth : float
+        What a checkshot of depth and time alone leaves unsaid.
+    noise : dict
+        `errors` is "field" (the default) or "independent", and `family` "normal" or "student-t" with `nu`. `delay`,
+        `statics`, `drift`, `wild_picks` and `roughness` switch single terms.
+    geometry : dict
+        `source_sigma` and `receiver_sigma`: the sideways errors of the wells' surveys, as lengths.
+    source_survey, receiver_survey : str or Path
+        Deviation surveys, for sensors given by measured depth.
+    units : dict
+        Of `length`, `time`, `velocity`, `slowness` and `angle`: for the numbers in these keywords, and for columns
+        whose names give none.
+    priors : dict
+        By the posterior's names: a number fixes a parameter, and a dict such as `{"distribution": "Normal", "mu": 0.1,
+        "sigma": 0.15}` names any PyMC distribution.
+    truth : dict
+        An earth by the same names, for `simulate`, `design` and `calibrate`.
+    sampler : dict
+        Any of `seed`, `chains`, `draws`, `max_draws`, `max_minutes` and `method`.
+    title : str
+        Of the report.
+    sheet, columns, vertical
+        How to read the table: a workbook's sheet, names by position, and whether z is "depth" or "elevation".
+
+    Examples
+    --------
+    >>> import bayesaniso as ba
+    >>> problem = ba.Layered("picks.csv", medium="vti", interfaces=[445, 485, 540], units={"length": "m"})
+    >>> "4 vti" in str(problem)
+    True
+    """
 
     _Spec = LayeredSpec
     _spec: LayeredSpec

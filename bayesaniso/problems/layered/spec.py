@@ -11,6 +11,7 @@ from pydantic import Field, StrictBool
 
 from bayesaniso.errors import InputError
 from bayesaniso.io.tables import Table
+from bayesaniso.io.text import listed
 from bayesaniso.parameters import priors
 from bayesaniso.parameters.priors import Distribution
 from bayesaniso.parameters.quantity import Quantity
@@ -82,7 +83,7 @@ class LayeredSpec(TraveltimeSpec):
 
     @property
     def tracer(self) -> Tracer:
-        """The simplest that can trace this earth."""
+        """The first that can trace this earth."""
         return next(tracer for kind in TRACERS if (tracer := kind(self)).suits())
 
     @property
@@ -131,6 +132,28 @@ class LayeredSpec(TraveltimeSpec):
         part.table = replace(self.table, frame=self.frame.iloc[rows])
         part.picks = Picks(part.frame, self.picks.turn[rows])
         return part
+
+    def _take_rows(self, fitted: "LayeredSpec") -> None:
+        frame, sideways = self.frame, ["source_y", "receiver_y"]
+        if fitted.has_y:
+            self.table = replace(self.table, frame=frame.assign(**{y: frame.get(y, 0.0) for y in sideways}))
+        elif not frame.filter(sideways).fillna(0).to_numpy().any():
+            self.table = replace(self.table, frame=frame.drop(columns=sideways, errors="ignore"))
+        elif not self.is_one_dimensional:
+            cause = "the run is of a vertical section, and says nothing of the rock beside it"
+            raise InputError(cause, "Give rows with y = 0", self.table.name, "columns source_y and receiver_y")
+        self.picks = Picks(self.frame, self._turning_depths())
+        self._check_geometry()
+        self.medium.check_modes(self)
+        self.tracer.check()
+        top, base = fitted.layer_depths[[0, -1]]
+        ends = np.array([self.picks["source_z"], self.picks["receiver_z"]])
+        if (beyond := ((ends < top - 1e-9) | (ends > base + 1e-9)).any(0)).any():
+            self.warnings.append(
+                f"The sensors of line {listed(list(self.frame.index[beyond]))} lie outside the depths that were "
+                f"fitted, {self.span([top, base], 'km')}. The outer layers are taken to go on unchanged, and the "
+                "intervals do not allow for other rock there."
+            )
 
     def moved(self, side: str, shift: np.ndarray) -> "LayeredSpec":
         """This very model with every `source` or `receiver` moved along x and y (km)."""

@@ -11,11 +11,12 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
+from bayesaniso.compilation import UNCOMPILED
 from bayesaniso.elasticity.kernels import densities as sums_of
 from bayesaniso.elasticity.survey import WaveSurvey
 from bayesaniso.elasticity.tensors import CIJ_NAMES, Array
 from bayesaniso.errors import InputError
-from bayesaniso.inference.density import UNCOMPILED, Density
+from bayesaniso.inference.density import Density
 from bayesaniso.inference.modes import find_modes
 from bayesaniso.inference.progress import Progress
 from bayesaniso.inference.target import Target
@@ -32,12 +33,50 @@ from bayesaniso.problems.stiffness.prior import stiffness
 from bayesaniso.problems.stiffness.spec import StiffnessSpec
 
 # A laboratory mode's squared speed, as a sum of those of P, S1, S2 and SH. In TI rock, SV is the shear wave left over.
-_MIX = {"P": (1, 0, 0, 0), "S1": (0, 1, 0, 0), "S2": (0, 0, 1, 0), "SV": (0, 1, 1, -1), "SH": (0, 0, 0, 1)}
-_MIX["S"] = _MIX["SH"]
+MIX = {"P": (1, 0, 0, 0), "S1": (0, 1, 0, 0), "S2": (0, 0, 1, 0), "SV": (0, 1, 1, -1), "SH": (0, 0, 0, 1)}
+MIX["S"] = MIX["SH"]
 
 
 class Stiffness(Problem):
-    """Up to 21 stiffnesses, from waves at a receiver or velocities in a sample. See `Problem` for the arguments."""
+    """Up to 21 stiffnesses, from waves at a receiver or velocities in a sample.
+
+    Parameters
+    ----------
+    data : DataFrame, str or Path
+        The slownesses and polarizations or the laboratory velocities, or their file. A column's name carries its unit,
+        as in `velocity (m/s)`.
+    symmetry : str
+        "isotropic", "vti", "tti", "orthorhombic", "monoclinic" or "triclinic" (the default).
+    orientation : list of float or "estimate"
+        The symmetry's z-y-z Euler angles in degrees. By default the survey frame, and estimated for "tti".
+    density : float
+        In kg/m3, for stiffnesses in GPa.
+    noise : dict
+        `errors` is "field" (the default) or "independent", and `family` "normal" or "student-t" with `nu`. `shared`
+        switches the errors that rows share through their traveltimes, and `geophone` its turn and tilt.
+    units : dict
+        Of `length`, `time`, `velocity`, `slowness` and `angle`: for the numbers in these keywords, and for columns
+        whose names give none.
+    priors : dict
+        By the posterior's names: a number fixes a parameter, and a dict such as `{"distribution": "Normal", "mu": 0.1,
+        "sigma": 0.15}` names any PyMC distribution.
+    truth : dict
+        An earth by the same names, for `simulate`, `design` and `calibrate`.
+    sampler : dict
+        Any of `seed`, `chains`, `draws`, `max_draws`, `max_minutes` and `method`.
+    title : str
+        Of the report.
+    sheet, columns, vertical
+        How to read the table: a workbook's sheet, names by position, and whether z is "depth" or "elevation".
+
+    Examples
+    --------
+    >>> import bayesaniso as ba
+    >>> import pandas as pd
+    >>> rows = pd.DataFrame({"n1": 0, "n2": 0, "n3": 1, "mode": ["P", "S"], "velocity (m/s)": [3000, 1700]})
+    >>> "cij_gpa" in ba.Stiffness(rows, symmetry="isotropic", density=2500).model.named_vars
+    True
+    """
 
     _Spec = StiffnessSpec
     _spec: StiffnessSpec
@@ -51,7 +90,7 @@ class Stiffness(Problem):
     def _observe_velocities(self, cij: Any, own: Any, axis: Any) -> tuple[Any, Any]:
         spec = self._spec
         normals = pm.Data("normal", np.ascontiguousarray(spec.normals))
-        mix = pm.Data("mix", np.array([_MIX[mode] for mode in spec.modes], float))
+        mix = pm.Data("mix", np.array([MIX[mode] for mode in spec.modes], float))
         squared = pt.sum(phase_velocities(cij, normals) ** 2 * mix[:, :3], axis=1)
         if mix.get_value()[:, 3].any():
             c44, c66 = own[CIJ_NAMES.index("c44")], own[CIJ_NAMES.index("c66")]
@@ -162,11 +201,15 @@ class Stiffness(Problem):
         causes = {geophone.LABEL: list(geophone.ANGLES), shared_slowness.LABEL: [shared_slowness.NAME]}
         return groups | sampled_budget(tree, ["cij"], causes)
 
+    def _sums(self, terms: WaveTerms, earth: Mapping[str, Array]) -> Array:
+        """The kernels' sums for each row, in an earth of plain arrays."""
+        assert self._spec.survey is not None
+        rows = _corrected(self._spec.survey.measured, self._errors(earth), np)
+        return terms.sums(earth["cij"], np.array(self._noise(earth)), rows)
+
     def _waves(self, survey: WaveSurvey, mean: Mapping[str, Array]) -> xr.Dataset:
         """How the mean rock explains each row."""
-        sums = WaveTerms(survey, self._spec.noise.degrees_of_freedom).sums(
-            mean["cij"], np.array(self._noise(mean)), _corrected(survey.measured, self._errors(mean), np)
-        )
+        sums = self._sums(WaveTerms(survey, self._spec.noise.degrees_of_freedom), mean)
         angle = np.degrees(np.arcsin(np.sqrt(sums[:, sums_of.MISFIT_ANGLE].clip(0, 1))))
         error = np.degrees(np.sqrt(2) * sums[:, sums_of.POLARIZATION_SD])
         variables = {

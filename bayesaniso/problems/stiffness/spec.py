@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import Field, StrictBool, field_validator
 
 from bayesaniso.elasticity.classes import constant_names
@@ -77,7 +78,7 @@ class StiffnessSpec(Spec):
     flaws: ClassVar = [*geophone.ANGLES, shared_slowness.NAME]
     measured: ClassVar = {"waves": "p3", "velocities": "velocity", "slownesses": "p3"}
 
-    def _resolve(self) -> None:
+    def _take_rows(self, fitted: "StiffnessSpec") -> None:
         self.modes = self.frame["mode"].to_numpy(str)
         self.survey: WaveSurvey | None = None
         if self.table.kind == "velocities":
@@ -88,6 +89,13 @@ class StiffnessSpec(Spec):
             data.check_layout(self, self.survey)
             self.normals, self.apparent = self.survey.normals, self.survey.apparent_velocity
         self._resolve_symmetry()
+
+    def _waves(self, frame: pd.DataFrame) -> set[str]:
+        """A tensor describes them all."""
+        return set()
+
+    def _resolve(self) -> None:
+        self._take_rows(self)
         self.vp, self.vs = self._typical_velocities()
         self._declare_stiffness()
         if self.survey is None:

@@ -21,10 +21,41 @@ from bayesaniso.problems.tti.spec import TTISpec
 
 
 class TTI(Problem):
-    """Thomsen's parameters and the symmetry axis from slownesses at a receiver. See `Problem` for the arguments.
+    """Thomsen's parameters and the symmetry axis from slownesses at a receiver.
 
     A row's misfit is its distance from the slowness surface, measured in its own errors, which lie in all three
     components. That needs no root, so rows near the horizontal are as good as any.
+
+    Parameters
+    ----------
+    data : DataFrame, str or Path
+        The slowness vectors, or their file. A column's name carries its unit, as in `p1 (s/km)`.
+    noise : dict
+        `errors` is "field" (the default) or "independent", and `family` "normal" or "student-t" with `nu`. `shared`
+        switches the errors that rows share through their traveltimes.
+    units : dict
+        Of `length`, `time`, `velocity`, `slowness` and `angle`: for the numbers in these keywords, and for columns
+        whose names give none.
+    priors : dict
+        By the posterior's names: a number fixes a parameter, and a dict such as `{"distribution": "Normal", "mu": 0.1,
+        "sigma": 0.15}` names any PyMC distribution.
+    truth : dict
+        An earth by the same names, for `simulate`, `design` and `calibrate`.
+    sampler : dict
+        Any of `seed`, `chains`, `draws`, `max_draws`, `max_minutes` and `method`.
+    title : str
+        Of the report.
+    sheet, columns, vertical
+        How to read the table: a workbook's sheet, names by position, and whether z is "depth" or "elevation".
+
+    Examples
+    --------
+    >>> import bayesaniso as ba
+    >>> import pandas as pd
+    >>> rows = pd.DataFrame({"p1": [0, 0.2, 0, -0.3], "p2": [0, 0, 0.25, 0], "p3": [0.4, 0.34, 0.3, 0.23]})
+    >>> problem = ba.TTI(rows, units={"slowness": "s/km"}, priors={"tilt": 0})
+    >>> "epsilon" in problem.model.named_vars
+    True
     """
 
     _Spec = TTISpec

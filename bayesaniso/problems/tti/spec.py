@@ -3,6 +3,7 @@
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from bayesaniso.errors import InputError
@@ -34,8 +35,7 @@ class TTISpec(Spec):
             cause = f"the mode {frame['mode'][ranked].iloc[0]} does not say how the wave is polarized"
             remedy = 'Name shear waves SV and SH, about the symmetry axis; or use problem = "stiffness"'
             raise row_error(self, ranked, cause, remedy)
-        self.slowness = frame[_COMPONENTS].to_numpy(float)
-        self.velocity = 1 / np.linalg.norm(self.slowness, axis=1)
+        self._take_rows(self)
         self.modes = set(frame["mode"])
         is_p = (frame["mode"] == "P").to_numpy()
         vp = np.median(self.velocity[is_p]) if is_p.any() else 1.8 * np.median(self.velocity)
@@ -43,6 +43,14 @@ class TTISpec(Spec):
         declare_axis(self)
         self.noise.declare(self, self.sigma is not None, 0.01 / np.median(self.velocity), "s/km")
         shared_slowness.declare(self)
+
+    def _take_rows(self, fitted: "TTISpec") -> None:
+        self.slowness = self.frame[_COMPONENTS].to_numpy(float)
+        self.velocity = 1 / np.linalg.norm(self.slowness, axis=1)
+
+    def _waves(self, frame: pd.DataFrame) -> set[str]:
+        """Any wave gives the parameters of P and SV."""
+        return {"P", "SV", *frame["mode"]}
 
     @property
     def sigma(self) -> NDArray[np.float64] | None:

@@ -1,0 +1,33 @@
+"""`predict`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bayesaniso.cli.messages import NOT_CONVERGED, Force, say
+
+
+def predict(
+    run: Annotated[Path, typer.Argument(help="A run folder.")],
+    table: Annotated[Path, typer.Argument(help="Rows like the run's own. They need hold no measurements.")],
+    out: Annotated[Path, typer.Option(help="The table to write, .csv or .xlsx.")],
+    noise: Annotated[bool, typer.Option("--noise", help="Include the errors of measuring.")] = False,
+    seed: Annotated[int, typer.Option(min=0, help="Of those errors.")] = 0,
+    force: Force = False,
+) -> None:
+    """Predict the measurement of each row of a table: its mean, sd, q05 and q95."""
+    from bayesaniso.io.run import check_file, write_file
+    from bayesaniso.io.text import safe_cell
+    from bayesaniso.io.workbook import workbook_of
+    from bayesaniso.result import open_result
+
+    result = open_result(run)
+    check_file(out, force)
+    rows = result.predict(table, noise=noise, seed=seed).map(lambda x: safe_cell(x) if isinstance(x, str) else x)
+    text = rows.to_csv(index=False, float_format="%.10g", lineterminator="\n")
+    write_file(out, workbook_of(rows) if out.suffix.lower() == ".xlsx" else text)
+    say(f"Wrote {out}")
+    if not result.converged:
+        say("Warning: this run has not converged, so do not rely on what it predicts.", error=True)
+        raise typer.Exit(NOT_CONVERGED)
