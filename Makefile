@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: demo test lint cases bench
+.PHONY: demo test test-all lint docs notebooks cases bench
 
 demo: $(READY)
 	$(BIN)/bayesaniso demo --out run --force
@@ -17,6 +17,14 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(READY)
+	$(BIN)/pip install -q -c constraints.txt -e ".[docs]"
+	$(BIN)/sphinx-build -q -W --keep-going -c docs -d build/doctrees . build/site
+	echo '<meta http-equiv="refresh" content="0; url=docs/index.html">' > build/site/index.html
+
+notebooks: $(READY)
+	$(BIN)/python notebooks/refresh.py $(ARGS)
 
 cases: $(READY)
 	$(BIN)/python benchmarks/cases.py $(ARGS)

@@ -64,7 +64,8 @@ class _Function:
 
     def __init__(self, source: str, scope: dict[str, Any]) -> None:
         self._parts = source, scope
-        exec(source, names := scope | {"np": np, "scipy": scipy})
+        names: dict[str, Any] = scope | {"np": np, "scipy": scipy}
+        exec(source, names)
         self._call = np.errstate(all="ignore")(names["traced"])  # a NaN or an infinity just means no posterior mass
 
     def __call__(self, x: Any) -> tuple:

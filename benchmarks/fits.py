@@ -99,7 +99,7 @@ def _emcee(problem: ba.Problem) -> tuple[float, dict]:
         density, rng = Density(problem._target), np.random.default_rng(0)
         mode, walkers = find_modes(density, rng, Progress(quiet=True))[0].x, max(32, 3 * density.size)
         moves = [(emcee.moves.DEMove(), 0.8), (emcee.moves.DESnookerMove(), 0.2)]
-        sampler = emcee.EnsembleSampler(walkers, density.size, density.heights, moves=moves, vectorize=True)
+        sampler = emcee.EnsembleSampler(walkers, density.size, density.logps, moves=moves, vectorize=True)
         start = mode + 1e-4 * density.spread * rng.standard_normal((walkers, density.size))
         sampler.run_mcmc(emcee.State(start, random_state=np.random.RandomState(0).get_state()), 4000)
         return density, sampler.get_chain(discard=1000, thin=5).swapaxes(0, 1)

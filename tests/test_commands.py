@@ -166,3 +166,10 @@ def test_traveltimes_to_slownesses_to_a_tilted_rock(command, tmp_path):
     ]
     assert (abs(table["mean"] - [SHALE[name] for name in table.index]) < 4 * table["sd"]).all()
     assert (table["sd"] < [0.02, 0.05, 2, 3]).all()
+
+
+def test_the_sampler_can_be_chosen_and_is_recorded(command, tmp_path):
+    options = ("demo", "tilted-ti", "--out", tmp_path / "run", "--quiet", "--sampler")
+    assert command(*options, "gibbs")[0] == 2 and command(*options, "NUTS")[0] == 0
+    assert ba.open_result(tmp_path / "run").tree.attrs["method"] == "NUTS"
+    assert 'method = "nuts"' in (tmp_path / "run/model.toml").read_text()

@@ -98,7 +98,7 @@ def test_the_default_priors_hold_only_stable_tensors_whose_first_axis_is_faster(
 
 def test_split_shear_waves_give_the_gammas():
     earth = EARTH | {"vs0": [1150, 1600], "gamma1": [0.06, 0.03], "gamma2": [0.06, 0.12]}
-    shear = [walkaround(range(0, 360, 120), [60], mode=mode) for mode in ("S1", "S2")]
+    shear = [walkaround(range(0, 360, 120), [20], mode=mode) for mode in ("S1", "S2")]
     result = fitted(pd.concat([walkaround(mode="P"), *shear], ignore_index=True), earth, sampler={"draws": 200})
     posterior = result.tree["posterior"].isel(layer=1)
     splitting = (1 + 2 * posterior["gamma2"]) / (1 + 2 * posterior["gamma1"])

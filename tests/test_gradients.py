@@ -88,7 +88,7 @@ def test_velocities_keep_their_depth_on_other_picks():
     [
         ({"priors": {"velocity_gradient": 300}}, "turns the velocity of layer 1 negative"),
         ({"priors": {"velocity": 2000, "velocity_gradient": -30}}, "to -175 m/s at 100 m"),
-        ({"gradient": True, "lateral_order": 1}, "not traced with dip, tilt or lateral change"),
+        ({"gradient": True, "lateral_order": 1}, "not traced with dip, tilt, or change with place"),
         ({"gradient": False, "extent": [0, 100]}, "only layers with gradients"),
         ({"gradient": True, "extent": [100, 0]}, "does not enclose"),
     ],

@@ -79,7 +79,7 @@ IN_3D = {"source_y (m)": np.tile([0.0, 30.0], 50), "receiver_y (m)": 0.0}
     ],
 )
 def test_the_earth_chooses_the_kernel_and_every_kernel_agrees_on_a_uniform_one(columns, earth, kernel):
-    table = picks(**columns)
+    table, earth = picks(**columns), earth | {"gradient": False}
     spec = spec_of(table, **earth)
     assert spec.tracer.name == kernel
     assert spec.with_frame(spec.frame).priors == spec.priors

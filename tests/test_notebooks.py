@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import nbformat
@@ -5,10 +6,33 @@ import pytest
 from nbclient import NotebookClient
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+
+# What a notebook's text claims, as a further cell.
+CLAIMS = {
+    "joint": """
+assert all(result.converged for result in results.values())
+assert (table["joint", "sd"] < 0.97 * table[[("times", "sd"), ("slownesses", "sd")]].min(axis=1)).all()
+assert (abs(table["joint", "mean"] - pd.Series(truth)) < 2.5 * table["joint", "sd"]).all()
+""",
+    "walkaround": """
+row = result.summary().loc["azimuth[2]"]
+assert result.converged and abs(row["mean"] - 65) < 3 * row["sd"] < 10
+""",
+}
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+@each_notebook
+@pytest.mark.manual
 def test_a_notebook_runs_and_draws(path, tmp_path):
     notebook = nbformat.read(path, 4)
+    notebook.cells.append(nbformat.v4.new_code_cell(CLAIMS.get(path.stem, "")))
     NotebookClient(notebook, timeout=1200, resources={"metadata": {"path": tmp_path}}).execute()
     assert "image/png" in nbformat.writes(notebook)
+
+
+@each_notebook
+def test_its_stored_outputs_hold_a_figure_and_no_path(path):
+    assert "image/png" in (text := path.read_text()) and not re.search(
+        r"site-packages|/(home|root|tmp|work)/\w+[/.]", text
+    )

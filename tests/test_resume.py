@@ -5,11 +5,11 @@ from contextlib import nullcontext
 
 import numpy as np
 import pytest
-from surveys import LAYERS, crosswell_picks
+from surveys import LAYERS, SHALE, crosswell_picks, slownesses
 
 import bayesaniso as ba
 from bayesaniso.inference import journal, progress, split_hmc
-from bayesaniso.inference.progress import outlook
+from bayesaniso.inference.progress import outlook, time_left
 
 
 @pytest.fixture
@@ -55,17 +55,27 @@ def test_another_fits_rounds_are_not_taken(transitions, crosswell, tmp_path):
     assert transitions["count"] > 2400
 
 
-def test_only_a_long_wait_is_announced():
-    assert outlook(2, 0.001, 0) == outlook(10, 0.5, 0) == outlook(10, 0, 0) == ""
-    assert "this stage needs about 90 s more" in outlook(10, 0.1, 0)
-    assert "the fit needs about 10 minutes more" in outlook(10, 0.1, 5)
+def test_the_time_left_follows_from_the_pace():
+    assert time_left(2, 0.001, 0) == time_left(10, 0, 0) == 0
+    assert "this stage needs about 90 s more" in outlook(time_left(10, 0.1, 0), False)
+    assert "the fit needs about 10 minutes more" in outlook(time_left(10, 0.1, 5), True)
 
 
-def test_a_slow_stage_announces_itself(monkeypatch, capsys):
+@pytest.mark.parametrize("quiet", [False, True])
+def test_a_slow_stage_announces_itself_with_advice(quiet, monkeypatch, capsys):
     monkeypatch.setattr(progress, "_SETTLED", 0)
-    with progress.Progress() as shown:
+    with progress.Progress(quiet) as shown:
         shown.stage("Pilot run", 10**6, 5)
+        shown.advise("Fix vs0.")
         shown.advance()
-        while shown._followed_by is not None:
+        said = ""
+        while "Warning: Fix vs0." not in (said := said + capsys.readouterr().err):
             time.sleep(0.05)
-    assert "At this pace the fit needs" in capsys.readouterr().err
+    assert ("At this pace the fit needs" in said) != quiet
+
+
+def test_a_fit_that_gives_up_names_what_the_data_leave_loose(capsys):
+    rows = slownesses(SHALE, polar=range(5, 40, 10))
+    assert not ba.TTI(rows, sampler={"max_draws": 20}).fit(quiet=True).converged
+    said = capsys.readouterr().err
+    assert "the data leave vs0" in said and "vp0" not in said

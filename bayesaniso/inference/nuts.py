@@ -44,7 +44,8 @@ def run_chains(
 def _engine() -> Callable[..., Chain]:
     """nutpie, if its interface for plain functions still works. That is not part of its documented one."""
     try:
-        _chain(lambda z: (-z @ z / 2, -z), np.ones(1), 1, Stretch(10, 2, 0.8), halt := Halt(np.inf), Progress(True))
+        halt = Halt(np.inf)
+        _chain(lambda z: (float(-z @ z / 2), -z), np.ones(1), 1, Stretch(10, 2, 0.8), halt, Progress(quiet=True))
     except (ImportError, AttributeError, TypeError, KeyError) as error:
         from bayesaniso.inference.pymc_nuts import chain_by_pymc
 

@@ -1,6 +1,5 @@
 """The whole inference, from a target to the groups of a result."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,7 +41,6 @@ class Posterior:
     rows: RowFit
     log_prior: Array
     left_out: float  # the Laplace share of modes beyond MOST_MODES
-    warnings: Sequence[str]
 
 
 def infer(
@@ -63,9 +61,7 @@ def infer(
 def completed(density: Density, draws: Draws, linearised: Linearised, left_out: float, progress: Progress) -> Posterior:
     """Draws with their densities and their fit to the rows."""
     log_prior = np.array([[density.prior(x)[0] for x in chain] for chain in draws.x])
-    return Posterior(
-        draws, linearised, _fit_of_rows(density, draws.x, progress), log_prior, left_out, progress.warnings
-    )
+    return Posterior(draws, linearised, _fit_of_rows(density, draws.x, progress), log_prior, left_out)
 
 
 def _fit_of_rows(density: Density, x: Array, progress: Progress) -> RowFit:

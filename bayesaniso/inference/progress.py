@@ -12,27 +12,28 @@ from bayesaniso.inference.journal import Journal
 from bayesaniso.parallel import Counter
 
 _SETTLED, _LONG = 5.0, 30.0  # s: after which a stage's pace is known, and beyond which a wait is announced
+_TOO_LONG = 180.0  # s, beyond which the wait comes with advice
+_PLAIN: dict[str, Any] = {"markup": False, "highlight": False, "soft_wrap": True}
 
 
 class Progress:
     """One bar a stage on a terminal or in a notebook, one line a stage in a log, and nothing when `quiet`.
 
-    Other processes may `advance` it too. `warnings` holds what `warn` was told.
+    Other processes may `advance` it too.
     """
 
     def __init__(self, quiet: bool = False, journal: Journal | None = None, steps: Counter | None = None) -> None:
         self.journal = journal or Journal()
-        self.warnings: list[str] = []
+        self._advice = ""
         self._console = Console(stderr=True, quiet=quiet)
         self._live = not quiet and (self._console.is_terminal or self._console.is_jupyter)
         self._bars, self._over = _Bars(self._console, steps or Counter()), threading.Event()
-        self._followed_by: float | None = None  # None once the stage's length has been announced
+        self._followed_by, self._announced = 0.0, False
 
     def __enter__(self) -> Self:
         if self._live:
             self._bars.start()
-        if not self._console.quiet:
-            threading.Thread(target=self._watch, daemon=True).start()
+        threading.Thread(target=self._watch, daemon=True).start()
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
@@ -49,36 +50,45 @@ class Progress:
             self._bars.update(task.id, completed=task.total)
         self._bars.steps.value = 0
         self._bars.add_task(name, total=total)
-        self._followed_by = followed_by
+        self._followed_by, self._announced = followed_by, False
         if not self._live:
             self._say(f"{name} ...")
 
     def advance(self, steps: int = 1) -> None:
         self._bars.steps.value += steps
 
-    def warn(self, text: str) -> None:
-        """Say now what the user would otherwise learn only after a long wait."""
-        self.warnings.append(text)
-        self._say(f"Warning: {text}")
+    def advise(self, text: str) -> None:
+        """Note what to change, in case the fit proves slow or hard."""
+        self._advice = text
+
+    def give_advice(self) -> None:
+        """Once, and even when quiet: the user would otherwise learn of it only after a long wait."""
+        if text := self._advice:
+            self._advice = ""
+            (Console(stderr=True) if self._console.quiet else self._console).print(f"Warning: {text}", **_PLAIN)
 
     def _say(self, text: str) -> None:
-        self._console.print(text, markup=False, highlight=False)
+        self._console.print(text, **_PLAIN)
 
     def _watch(self) -> None:
         while not self._over.wait(1.0):
-            if (followed_by := self._followed_by) is not None:
-                task = self._bars.tasks[-1]
-                if text := outlook(task.elapsed or 0, self._bars.steps.value / (task.total or 1), followed_by):
-                    self._say(text)
-                    self._followed_by = None
+            for task in self._bars.tasks[-1:]:
+                left = time_left(task.elapsed or 0, self._bars.steps.value / (task.total or 1), self._followed_by)
+                if left > _LONG and not self._announced:
+                    self._say(outlook(left, bool(self._followed_by)))
+                    self._announced = True
+                if left > _TOO_LONG:
+                    self.give_advice()
 
 
-def outlook(elapsed: float, share: float, followed_by: float) -> str:
-    """What to expect once `share` of a stage has taken `elapsed` s; nothing if it is too early to say, or soon over."""
-    if elapsed < _SETTLED or share <= 0 or (left := elapsed * ((1 + followed_by) / share - 1)) < _LONG:
-        return ""
+def time_left(elapsed: float, share: float, followed_by: float) -> float:
+    """In s, once `share` of a stage has taken `elapsed` s; zero while it is too early to say."""
+    return elapsed * ((1 + followed_by) / share - 1) if elapsed >= _SETTLED and share > 0 else 0.0
+
+
+def outlook(left: float, whole: bool) -> str:
     wait = f"{round(left, -1):.0f} s" if left < 100 else f"{left / 60:.0f} minutes"
-    if followed_by:
+    if whole:
         return f"At this pace the fit needs about {wait} more, if one round of sampling is enough."
     return f"At this pace this stage needs about {wait} more."
 

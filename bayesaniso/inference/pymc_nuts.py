@@ -37,7 +37,8 @@ def chain_by_pymc(density: LogDensity, z: Array, seed: int, stretch: Any, halt: 
     with pm.Model(model=None):
         pm.Potential("logp", _BlackBox(density)(pm.Flat("z", shape=z.size))[0])
         step = pm.NUTS(target_accept=stretch.target_accept, rng=seed, compile_kwargs={"mode": UNCOMPILED})
-    point, positions, records = {"z": z}, [], []
+    point, positions = {"z": z}, []
+    records: list[dict] = []
     with halt.on_interrupt():
         while len(records) < stretch.tune + stretch.draws and not halt.is_due():
             if len(records) == stretch.tune:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayesaniso.inference.advice import advice
 from bayesaniso.inference.chains import FEWEST_DRAWS, Halt, continued
 from bayesaniso.inference.density import Array
 from bayesaniso.inference.diagnostics import MAX_DIVERGENT, MIN_ESS
@@ -42,11 +43,15 @@ class Sampling:
         free = budget.method == "auto" and budget.chains * self._first >= 2 * MIN_ESS
         self._may_propose = free and bool(modes[0].density.nonlinear.any())
         self._may_split = free and len(modes) == 1
+        self._abandoned: Chains = []  # by split HMC; they serve NUTS as a pilot
         self.kept: tuple[Chains, str] | None = None  # the best draws so far and their method, for an interrupt
 
     def run(self) -> Draws:
         try:
-            return self._stages()
+            draws = self._stages()
+            if draws.ending in ("draws", "time") and not self.budget.draws:
+                self.progress.give_advice()
+            return draws
         except KeyboardInterrupt:
             return self._so_far("interrupt")
 
@@ -56,6 +61,10 @@ class Sampling:
         self._standardise(self.modes[:1])
         if draws := self._by_split_hmc_alone():
             return draws
+        self.progress.advise(advice(self.modes[0]))
+        if self._abandoned:
+            self._whiten(self._abandoned)
+            return self._nuts(self._abandoned)
         pilot, stop = self._pilot("Pilot run by NUTS")
         # Each further mode multiplies the cost, so it is kept for a mode that chains do not reach by themselves.
         rivals = [mode for mode in self.modes[1:] if not _reached(mode, pilot)]
@@ -99,15 +108,19 @@ class Sampling:
 
         def sample(count: int) -> Draws:
             nonlocal chains
-            latest = hmc.chains(self._ends(chains or pilot), count, self.rng, halt, self.progress)
+            latest = replace(hmc, timid=True).chains(self._ends(chains or pilot), count, self.rng, halt, self.progress)
             chains = self._placed(latest, chains, halt, METHOD)
             if halt.cause:
                 return self._so_far(halt.cause)
             draws = self._gather(chains, "draws", METHOD)
-            return replace(draws, ending="unsuited") if draws.convergence.divergent or _slow(draws, _BRISK) else draws
+            diverged = any(chain["diverging"].any() for chain in latest)
+            return replace(draws, ending="unsuited") if diverged or _slow(draws, _BRISK) else draws
 
         draws = in_rounds(sample, self._first, lambda _, spent: min(self._first, most - spent))
-        return None if draws.ending in ("draws", "unsuited") else draws
+        if draws.ending not in ("draws", "unsuited"):
+            return draws
+        self._abandoned = continued(pilot, chains)
+        return None
 
     def _nuts(self, latest: Chains) -> Draws:
         """Rounds of NUTS, each of which continues the chains and whitens again."""
@@ -131,6 +144,8 @@ class Sampling:
             nonlocal earlier, caution
             may_restart = caution + 1 < len(_TARGET_ACCEPTS) and (self.budget.draws or spent + last <= most)
             if draws.convergence.divergent > MAX_DIVERGENT and may_restart:
+                if caution:
+                    self.progress.give_advice()
                 earlier, caution = [], caution + 1  # those draws may be biased: begin again with shorter steps
                 return last
             earlier = latest

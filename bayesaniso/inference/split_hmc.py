@@ -38,10 +38,11 @@ class _Move(NamedTuple):
 
 @dataclass(frozen=True)
 class SplitHMC:
-    """Trajectories of so many steps."""
+    """Trajectories of so many steps. `timid` chains end at their first divergence, since NUTS will then take over."""
 
     density: LogDensity
     steps: int
+    timid: bool = False
 
     @classmethod
     def tuned(
@@ -73,6 +74,8 @@ class SplitHMC:
                 while len(moves) < BURN_IN + draws and not halt.is_due(on_time=len(moves) >= BURN_IN + FEWEST_DRAWS):
                     moves.append(self._transition(moves[-1].state if moves else _State(z, *self.density(z)), own))
                     progress.advance()
+                    if self.timid and len(moves) > BURN_IN and moves[-1].error > _DIVERGENT:
+                        break
             return self._as_chain(moves[BURN_IN:], z.size)
 
         return each_chain(run, self.density, starts, rng, halt, progress)

@@ -18,6 +18,7 @@ class Target:
         residual: Data minus prediction: a tensor of shape (rows,), or (rows, k) padded with zeros.
         scale: The scale of each residual's noise.
         reported: The model's variables that users see.
+        adjustable: Those of them that a user can give a prior; by default all.
         hyperparameters: Its free variables that only set the width of the noise or of a prior. Their joint maximum
             with the others is degenerate, so the search sets them by the marginal likelihood.
         optimised: Those of them that then stay at that value and are not sampled (empirical Bayes).
@@ -47,6 +48,7 @@ class Target:
     periods: Mapping[str, float] = field(default_factory=dict)
     noise: Noise = field(default_factory=Normal)
     correlated: Correlated | None = None
+    adjustable: Sequence[str] = ()
     starts: int = 12
     anneal: bool = True
     curved: bool = False

@@ -82,6 +82,7 @@ def _vertical_shear(spec: "Spec", given: Mapping[str, Any], vp0: Any, ties: Ties
 
     def in_range(plane: int, logit: Any) -> Any:
         least, most = stable_c55(1 + 2 * given[f"epsilon{plane}"], 1 + 2 * given[f"delta{plane}"])
+        most = _where(ties.isotropic, 0.75, most)  # there c66 follows, and the bulk modulus must stay positive
         return least + (most - least) * pt.sigmoid(logit)
 
     if "vs0" in given:

@@ -82,7 +82,7 @@ class Predictor(ABC):
         earths = self._earths(np.arange(0, length, -(-chains * length // count)))
         with np.errstate(all="ignore"):
             draws = self.measured(spec, earths, np.random.default_rng(seed)) if noise else self.predicted(spec, earths)
-        if (lost := ~np.isfinite(draws).all(0)).any():
+        if (lost := ~np.isfinite(draws.sum(0))).any():
             raise row_error(spec, lost, "some of the earths that fit give no ray for this row", "Remove it")
         for warning in (*table.warnings, *(note for note in table.notes if note.startswith(_DOUBTS)), *spec.warnings):
             warnings.warn(warning, stacklevel=3)

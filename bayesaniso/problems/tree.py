@@ -153,7 +153,7 @@ def _attributes(spec: Description, sampler: Sampler, posterior: Posterior) -> di
         "data_kind": spec.table.kind,
         "column_units": json.dumps(spec.column_units),
         "notes": json.dumps(spec.notes),
-        "warnings": json.dumps([*spec.warnings, *posterior.warnings]),
+        "warnings": json.dumps(spec.warnings),
     }
 
 

@@ -213,13 +213,17 @@ class Spec(ABC):
         document["priors"] = {name: priors.to_document(prior) for name, prior in self.priors.items()}
         return {key: value for key, value in document.items() if value != {}}
 
-    def description(self) -> Description:
-        sampled = [
+    @property
+    def sampled(self) -> list[str]:
+        """The quantities that are parameters, and not derived."""
+        return [
             name
             for name, quantity in self.quantities.items()
             if name in self.priors or quantity.uniform or quantity.indirect or f"{name}_fraction" in self.priors
         ]
-        model = self.to_document(), self.quantities, sampled, self.coords
+
+    def description(self) -> Description:
+        model = self.to_document(), self.quantities, self.sampled, self.coords
         return Description(*model, self.table, self.column_units, self.notes, self.warnings)
 
     def digest(self, *settings: object) -> str:

@@ -49,6 +49,14 @@ def test_split_hmc_stands_in_for_nuts_only_where_the_posterior_is_nearly_gaussia
     assert np.mean(abs(heavy.values["a"]) > 5) == pytest.approx(density[abs(grid) > 5].sum() / density.sum(), abs=0.015)
 
 
+def test_nuts_gives_the_same_posterior_when_it_is_asked_for():
+    with pm.Model() as model:
+        a = pm.Normal("a", shape=3)
+    draws = run(model, a, np.ones(3), 1.0, method="nuts").draws
+    assert draws.method == "NUTS" and draws.ending == "converged"
+    assert (draws.values["a"].mean(), draws.values["a"].var()) == pytest.approx((0.5, 0.5), abs=0.04)
+
+
 def test_rival_modes_get_their_true_weights():
     with pm.Model() as model:
         a = pm.Normal("a", 0.6, 1.2)

@@ -116,7 +116,8 @@ def _inferred(model: pm.Model, budget: Sampler, progress: Progress) -> tuple[Den
 
 
 def _description(density: Density, notes: list[str]) -> Description:
-    model, quantities, coords = density.target.model, {}, {}
+    model, quantities = density.target.model, {}
+    coords: dict[str, Any] = {}
     for name, value in density.values(density.centre).items():
         named = model.named_vars_to_dims.get(name) or [None] * value.ndim
         axes = tuple(dim or f"{name}_dim_{axis}" for axis, dim in enumerate(named))

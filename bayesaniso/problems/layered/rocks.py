@@ -65,7 +65,8 @@ def phase_velocity(rocks: dict[str, Array], layer: int, normals: Array, mode: st
     if "stiffness" in rock:
         plan = (normals[:, 0] + 1j * normals[:, 1]) * np.exp(-1j * np.radians(azimuth))
         turned = np.stack(np.broadcast_arrays(plan.real, plan.imag, normals[:, 2]), axis=-1)
-        return phase_velocities(rock["stiffness"], turned)[..., ("P", "S1", "S2").index(mode)]
+        with np.errstate(invalid="ignore"):  # with P alone the gammas stand at zero, which may allow no shear wave
+            return phase_velocities(rock["stiffness"], turned)[..., ("P", "S1", "S2").index(mode)]
     return tti_velocity(rock, tilt, azimuth, normals, mode if rock["vs0"].any() else "P")
 
 

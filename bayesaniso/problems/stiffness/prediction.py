@@ -91,7 +91,7 @@ class StiffnessPredictor(Predictor):
             normals[led] = normals[survey.lead[led]]
             normals[:, 2] = np.copysign(normals[:, 2], survey.normals[:, 2])
         if rng is not None:
-            normals = scattered(normals, survey.follows * spread, rng)
+            normals = scattered(normals, np.where(survey.follows, spread, 0.0), rng)
         return _measurement(survey, survey.predicted(earth["cij"], normals)[0])
 
 
