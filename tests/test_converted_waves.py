@@ -26,6 +26,7 @@ def test_the_reference_times_are_reproduced(shared):
     np.testing.assert_allclose(times, pd.read_csv(folder / "exact.csv").iloc[:, 0], atol=1e-4)
 
 
+@pytest.mark.long
 def test_isotropic_layers_get_their_shear_velocity_under_the_default_errors(tmp_path):
     truth = {"vp0": [2000, 2800, 2500], "vs0": [850, 1500, 1300]}
     picks = ba.Layered(vsp(), truth=truth, **MODEL).simulate(seed=0)

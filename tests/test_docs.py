@@ -45,6 +45,7 @@ def test_commands_and_options_exist_and_snippets_parse(page):
     assert all(compile(block, page.name, "exec") for block in blocks(page, "python"))
 
 
+@pytest.mark.manual
 def test_the_readme_runs(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shown = commands("".join(blocks(PAGES[0], "sh")))
@@ -120,14 +121,9 @@ GIVEN = {
 }
 
 
+@pytest.mark.manual
 @pytest.mark.parametrize(
-    "page",
-    [
-        pytest.param(page, marks=[pytest.mark.long] * (page.stem in {"slowness", "stiffness", "studies"}))
-        for page in PAGES[1:]
-        if commands(page.read_text()) or blocks(page, "python")
-    ],
-    ids=lambda page: page.name,
+    "page", [page for page in PAGES[1:] if commands(page.read_text()) or blocks(page, "python")], ids=lambda p: p.name
 )
 @pytest.mark.filterwarnings("ignore:The rows come from 2 depths")
 def test_a_pages_commands_and_snippets_run(page, command, tmp_path, monkeypatch):

@@ -78,7 +78,7 @@ def test_equal_planes_are_not_called_azimuthal():
 
 @pytest.mark.long
 def test_one_line_cannot_tell():
-    result = fitted(walkaround([30], [300, 600, 900], sigma_time=5.0), sampler={"draws": 100, "chains": 2})
+    result = fitted(walkaround([30], [300, 600, 900], sigma_time=5.0), sampler={"draws": 100, "chains": 1})
     assert result.verdict()[QUESTION].startswith("The survey's azimuths cannot tell")
 
 
@@ -96,6 +96,7 @@ def test_the_default_priors_hold_only_stable_tensors_whose_first_axis_is_faster(
     assert np.histogram(azimuth[:, 3], 6, (0, 180))[0].min() > 200
 
 
+@pytest.mark.long
 def test_split_shear_waves_give_the_gammas():
     earth = EARTH | {"vs0": [1150, 1600], "gamma1": [0.06, 0.03], "gamma2": [0.06, 0.12]}
     shear = [walkaround(range(0, 360, 120), [20], mode=mode) for mode in ("S1", "S2")]

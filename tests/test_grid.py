@@ -69,6 +69,7 @@ def test_the_sparse_solver_agrees_with_plain_nuts(monkeypatch):
     )
 
 
+@pytest.mark.long
 def test_curved_rays_recover_an_anisotropic_earth(tmp_path):
     result = ba.Grid(picks(1.1), extent=[0, 75, 0, 120], **CELLS).fit(quiet=True)
     posterior, verdict = result.tree["posterior"], result.verdict()
@@ -86,6 +87,7 @@ def test_curved_rays_recover_an_anisotropic_earth(tmp_path):
     )
 
 
+@pytest.mark.long
 def test_the_model_is_ordinary_pymc():
     with ba.Grid(picks(), medium="isotropic", **CELLS).model:
         prior = pm.sample_prior_predictive(200, random_seed=1)

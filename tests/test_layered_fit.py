@@ -70,6 +70,7 @@ def test_the_order_of_the_picks_changes_no_time():
     np.testing.assert_allclose(times[0][shuffled.index], times[1], rtol=1e-8)
 
 
+@pytest.mark.long
 def test_the_model_is_ordinary_pymc(crosswell, crosswell_result):
     with pickle.loads(pickle.dumps(crosswell)).model:
         prior = pm.sample_prior_predictive(20, random_seed=1)

@@ -17,6 +17,7 @@ from bayesaniso.problems import tree
 
 
 @pytest.mark.parametrize("name", [name for name in bundled.titles() if name != "grid"])
+@pytest.mark.long
 def test_pymc_samples_it(name):
     problem = ba.load(bundled.model_file(name))
     density, quickly = Density(problem._target), {"mode": "FAST_COMPILE"}

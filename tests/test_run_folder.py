@@ -66,6 +66,7 @@ def test_replacing_works_where_folders_cannot_be_swapped(tmp_path, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform not in ("linux", "darwin"), reason="elsewhere the swap takes two steps")
+@pytest.mark.long
 def test_a_kill_at_any_step_leaves_one_whole_run(tmp_path):
     seen = set()
     for step in range(500):
@@ -156,7 +157,9 @@ def test_export_of_a_log(crosswell_result, tmp_path):
     log = lasio.read(tmp_path / "layers.las")
     assert (log.curves[0].unit, log.curves["V_HORIZONTAL"].unit) == ("M", "m/s")
     expected = crosswell_result.summary().filter(like="v_horizontal", axis=0)["mean"]
-    np.testing.assert_allclose(log.df().loc[[39, 41, 100], "V_HORIZONTAL"], expected, rtol=1e-6)
+    np.testing.assert_allclose(log.df().loc[[39, 41, 100], "V_HORIZONTAL"], expected, rtol=0.003)  # faint gradients
+    middles = 1000 * crosswell_result.tree["layers"]["middle"]
+    np.testing.assert_allclose(np.interp(middles, log.index, log["V_HORIZONTAL"]), expected, rtol=1e-6)
 
 
 def test_export_of_a_tensor_in_gpa(command, tmp_path):

@@ -29,6 +29,7 @@ def draw(problem, name, count=1):
     return pm.draw(problem.model[name], count, random_seed=0, mode=UNCOMPILED)
 
 
+@pytest.mark.long
 def test_swapped_shots_are_named_and_spoil_nothing(tmp_path):
     table = wave_table(el.rotate(ORTHORHOMBIC, TURN), azimuths=range(0, 360, 60))
     polarization = ["a1", "a2", "a3"]
@@ -44,10 +45,12 @@ def test_swapped_shots_are_named_and_spoil_nothing(tmp_path):
     assert abs(gamma.mean() - (0.182 + 0.0455)) < 4 * gamma.std() < 0.2
 
 
+@pytest.mark.long
 def test_an_isotropic_rock_is_called_isotropic():
     assert fit(wave_table(ISOTROPIC), ISOTROPIC).verdict()[SYMMETRY].startswith("Isotropic")
 
 
+@pytest.mark.long
 def test_rows_of_all_three_scenarios_mix():
     tables = [wave_table(SHALE, scenario, seed=scenario, azimuths=[60 * scenario]) for scenario in (1, 2, 3)]
     table = pd.concat([table.assign(shot=table["shot"] + 10 * k) for k, table in enumerate(tables)])

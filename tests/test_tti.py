@@ -96,6 +96,7 @@ def test_a_single_line_leaves_two_mirrored_axes():
 
 
 @pytest.mark.parametrize("fixed", [{"tilt": 0}, {"tilt": 90}, {"tilt": 35, "azimuth": 120}, {"azimuth": 300}])
+@pytest.mark.long
 def test_the_axis_can_be_fixed(fixed):
     rock = SHALE | {"tilt": fixed.get("tilt", 35)}
     result = fit(rock, fixed, **WIDE)

@@ -32,6 +32,7 @@ def spec_of(table=PICKS, **document):
     return make_spec({"problem": "layered", "units": METRIC} | document, table)
 
 
+@pytest.mark.long
 def test_a_bare_checkshot_gives_interval_velocities_and_times(command, tmp_path):
     PICKS.set_axis(["TVDSS", "Two Way Time"], axis=1).to_csv(tmp_path / "well.csv", index=False)
     log = write_log(tmp_path / "well.las", Z[700:], 1.04 * VELOCITY[700:])
@@ -94,6 +95,7 @@ def test_a_log_that_cannot_serve_is_refused(tmp_path, depth, document, message):
         spec_of(**document | {"logs": keys})
 
 
+@pytest.mark.long
 def test_a_log_resolves_thin_layers_and_its_run_folder_repeats(tmp_path):
     log = write_log(tmp_path / "well.las", Z[400:] + 0.123456, 1.04 * VELOCITY[400:])
     picks = PICKS.iloc[::10].assign(**{"error (ms)": 0.6})

@@ -20,6 +20,7 @@ def waves():
     return pd.read_csv(bundled.model_file("stiffness-vsp").with_name("waves.csv"))
 
 
+@pytest.mark.long
 def test_a_turned_geophone_is_measured_and_leaves_the_tensor_alone():
     table = waves()
     table[POLARIZATION] = Rotation.from_rotvec([0, 4, 12], degrees=True).apply(table[POLARIZATION].to_numpy(copy=True))

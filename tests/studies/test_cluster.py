@@ -43,6 +43,7 @@ def dask(*arguments, cwd):
         process.wait()
 
 
+@pytest.mark.long
 def test_a_killed_worker_loses_no_run_and_workers_need_no_files(one_velocity, tmp_path):
     problem, contact = ba.load(one_velocity), tmp_path / "scheduler.json"
     (tmp_path / "picks.csv").unlink()
@@ -62,6 +63,7 @@ def test_a_killed_worker_loses_no_run_and_workers_need_no_files(one_velocity, tm
     pd.testing.assert_frame_equal(remote.runs, ba.calibrate(problem, 4, workers=1, **OPTIONS).runs, check_exact=True)
 
 
+@pytest.mark.long
 def test_ctrl_c_stops_a_local_cluster_quietly_and_the_study_resumes(one_velocity, tmp_path):
     # A script with no `if __name__ == "__main__"`, which the workers must not run again.
     listen = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"  # background jobs ignore it

@@ -19,6 +19,7 @@ def isotropic():
 
 
 @pytest.mark.parametrize("earth", ["elliptical", "isotropic"])
+@pytest.mark.long
 def test_anisotropy_wins_only_where_there_is_some(shared, earth):
     picks = shared / f"cases/vsp-reflections-{earth}/data.csv"
     model = {"interfaces": range(200, 2001, 200), "units": {"length": "m"}}

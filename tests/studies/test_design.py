@@ -66,6 +66,7 @@ def test_other_problems_have_a_design(name):
     assert 1 < np.trace(study.resolution) <= len(study.resolution)
 
 
+@pytest.mark.long
 def test_a_grid_is_expected_to_have_the_widths_that_its_fit_finds():
     model = {"cell": 30, "arrival": "straight", "units": METRIC}
     planned = ba.Grid(crosswell_geometry(), truth={"v_vertical": 2000, "ratio": 1.1}, **model)

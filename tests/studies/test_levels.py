@@ -23,6 +23,7 @@ def test_a_log_keeps_the_good_levels_and_names_the_bad_one(log_table, tmp_path, 
     assert "depth 1300" in (run / "report.html").read_text()
 
 
+@pytest.mark.long
 def test_names_stay_text_and_each_level_is_the_fit_of_its_own_rows(one_velocity, tmp_path, monkeypatch):
     levels = ba.fit_by(one_velocity, "well", workers=1, quiet=True)
     monkeypatch.setattr("bayesaniso.report.page.figures_of", lambda tree: {})

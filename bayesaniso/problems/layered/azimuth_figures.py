@@ -46,6 +46,6 @@ def _draw_rose(rose: Any, tree: xr.DataTree, edges: np.ndarray, azimuths: np.nda
     shot = np.radians(np.r_[azimuths_shot(tree), azimuths_shot(tree) + 180])
     rose.vlines(shot, edges[-1], edges[-1] + 0.04 * np.ptp(edges), ORANGE, lw=1, clip_on=False)
     rose.set(theta_offset=np.pi / 2, theta_direction=-1, ylim=edges[[0, -1]], rorigin=edges[0] - 0.15 * np.ptp(edges))
-    rose.set_rgrids(edges[:: -(-edges.size // 6)], fmt="%g", fontsize=8)
+    rose.set_rgrids(edges[:: -(-edges.size // 6)], fmt="%g", angle=10, fontsize=8)
     rose.set_thetagrids(np.arange(0, 360, 30), fontsize=9)
     rose.grid(color=GREY, lw=0.4, alpha=0.6)

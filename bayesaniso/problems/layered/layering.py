@@ -129,7 +129,9 @@ def _placed(spec: Spec, sensors: NDArray[np.float64], spacing: float, thickness:
     edges = list(sharp)
     for upper, lower in pairwise([top - spacing / 2, *sorted(sharp), base + spacing / 2]):
         for depth in np.linspace(upper, lower, max(round((lower - upper) / thickness), 1) + 1)[1:-1]:
-            edges += [depth] * has_room(depth, edges, 0)
+            # Few rays cross an outer layer. Were it thin, head waves along its edge could stand in for them all.
+            inner = bool(min(depth - top, base - depth) > thickness)
+            edges += [depth] * (inner and has_room(depth, edges, 0))
     gaps, digits = np.diff([-np.inf, *sorted(edges), np.inf]), 2 - math.floor(math.log10(spacing))
     sigmas = np.minimum(np.minimum(gaps[:-1], gaps[1:]), 2 * thickness) / 4  # so that interfaces do not cross
     entries = [

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import xarray as xr
 
 from bayesaniso.errors import InputError
@@ -33,10 +34,8 @@ from bayesaniso.report.reading import element_names
 from bayesaniso.spec.sections import Sampler
 
 _EARTHS_TRIED = 200
-_SIZINGS, _MOVED = (
-    4,
-    20,
-)  # the errors are sized anew while that moves the earth by more logp than this, and one a parameter
+_SIZINGS, _MOVED = 4, 20  # errors are sized anew while that moves the earth by this logp, and one a parameter
+_SECANT = 0.2  # of its prior's width: how far to either side an interface is moved, for the slope of the times
 _SUBSAMPLE_ROWS = 120  # for each layer, in the sample of the picks on which the search for modes begins
 _DIFFERENCED_LAYERS = 30  # with more, the kernel gives the Jacobian; that costs a further compilation
 _SAMPLED_SMOOTHNESS = 100  # with more layers, or sharp interfaces, the evidence sets the prior's spread and length
@@ -109,8 +108,33 @@ class Layered(TraveltimeProblem):
         changes = lateral_names(whole) + [GRADIENT] * bool(whole.gradients)
         earth = whole.medium.build(whole) | {name: parameter(whole, name) for name in changes}
         thomsen_from_log(whole, earth)
-        times = spec.tracer.times(earth | interfaces(whole))
+        earth |= interfaces(whole)
+        times = self._linear_in_depths(earth) if self._is_straightened else spec.tracer.times(earth)
         return self._observe(times + self._shifts())
+
+    @property
+    def _is_straightened(self) -> bool:
+        """Whether only interfaces that a search has placed may move, and their best depths are known."""
+        spec = self._spec
+        placed = spec.is_placed and not spec.shapes and all(face.sharp or not face.depth_sigma for face in spec.faces)
+        return placed and "depth" in spec.quantities and not spec.given("depth") and self._sized is not None
+
+    def _linear_in_depths(self, earth: Mapping[str, Any]) -> Any:
+        """The times with the interfaces at their best depths, plus a change that is linear in their moves from there.
+
+        The true times have a kink wherever an interface passes a sensor, and chains would stall between those.
+        """
+        assert self._sized is not None
+        tracer, best = self._spec.tracer, self._sized.plain.values(self._sized.starts[0])
+        slopes = np.zeros((len(self._spec.frame), best["depth"].size))
+        room = np.diff([-np.inf, *best["depth"], np.inf])
+        for k, face in enumerate(self._spec.faces):
+            if step := min(_SECANT * face.depth_sigma, *room[k : k + 2] / 2):
+                moves = (best | {"depth": best["depth"] + h * np.eye(room.size - 1)[k]} for h in (step, -step))
+                ahead, behind = (tracer.solved(moved)[1][0] for moved in moves)
+                slopes[:, k] = np.nan_to_num(ahead - behind) / (2 * step)
+        times = tracer.times({**earth, "depth": pytensor.shared(best["depth"])})
+        return times + pm.math.dot(slopes, earth["depth"] - best["depth"])
 
     def _infer(self, sampler: Sampler, progress: Progress) -> tuple[Density, Posterior]:
         density = self._density(progress)
@@ -132,6 +156,7 @@ class Layered(TraveltimeProblem):
             if gain < _MOVED + np.count_nonzero(~plain.hyper):
                 break
         assert covariance is not None
+        rivals = [] if self._spec.is_placed else rivals  # they would differ in where the interfaces lie
         return Sized(covariance, plain, linearise(best), [x, *(mode.x for mode in rivals[: 2 * MOST_MODES])])
 
     def _linear_earth(self, density: Density, x: Array) -> LinearEarth:
