@@ -46,8 +46,8 @@ def test_the_statistics_agree_with_ours(name):
 def test_the_plots_are_drawn(name):
     data = converted(name)
     (observed,), variables = data["log_likelihood"].data_vars, list(data["posterior"].data_vars)[:2]
-    dims = {dim for variable in variables for dim in data["posterior"][variable].dims[2:]}
-    few = {"var_names": variables, "coords": {dim: data["posterior"][dim].values[:2] for dim in dims}}
+    dims = sorted({dim for variable in variables for dim in data["posterior"][variable].dims[2:]})
+    few = {"var_names": variables, "coords": {dim: data["posterior"][dim].values[: 3 - len(dims)] for dim in dims}}
     for plot in (az.plot_trace, az.plot_pair, az.plot_forest):
         plot(data, **few)
     az.plot_energy(data)

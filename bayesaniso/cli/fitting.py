@@ -75,7 +75,7 @@ def fit(
     if workers is not None or scheduler:
         raise InputError("--workers and --scheduler share out the fits of --by", "Add --by COLUMN, or leave them out")
 
-    from bayesaniso.io.checkpoint import checkpoint_of, discard
+    from bayesaniso.io.checkpoint import ROUNDS, checkpoint_of, discard
     from bayesaniso.io.las import sonic_group
     from bayesaniso.io.run import check_output
     from bayesaniso.spec.loading import load_spec
@@ -95,11 +95,11 @@ def fit(
     try:
         result = problem.fit(seed=seed, draws=draws, chains=chains, quiet=quiet, sampler=sampler, checkpoint=kept)
     except InputError:
-        discard(kept)
+        discard(kept, ROUNDS)
         raise
     out = _save(result.with_sonic(sonic, sonic_curve) if sonic else result, out, force)
     if result.tree.attrs["ending"] not in _CUT_SHORT:
-        discard(kept)
+        discard(kept, ROUNDS)
     elif kept.is_dir():
         say(f"Its finished rounds are kept in {kept}. With --resume, the same command goes on from there.", error=True)
     verdict = result.verdict()
@@ -138,11 +138,11 @@ def demo(
 
 def _resumes(out: Path, kept: Path, quiet: bool) -> bool:
     """Say what there is to go on from. True if `out` holds the partial run of a fit that was cut short."""
-    from bayesaniso.io.checkpoint import kept_in
+    from bayesaniso.io.checkpoint import ROUNDS, kept_in
     from bayesaniso.io.run import POSTERIOR, read_tree
 
     if not quiet:
-        found = any(kept_in(kept))
+        found = any(kept_in(kept, ROUNDS))
         say(f"Resuming from {kept}." if found else f"No round is kept in {kept}, so the fit starts from the beginning.")
     return (out / POSTERIOR).is_file() and read_tree(out).attrs["ending"] in _CUT_SHORT
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-_OURS = re.compile(r".*\.[0-9a-f]{16}\.(nc|json|npz)")
+FITS, ROUNDS = "nc|json", "npz"  # the endings of what a study keeps, and of what a single fit does
 
 
 def checkpoint_of(out: Path, suffix: str = "unfinished") -> Path:
@@ -14,14 +14,14 @@ def checkpoint_of(out: Path, suffix: str = "unfinished") -> Path:
     return out.resolve().with_name(f"{out.resolve().name}-{suffix}")
 
 
-def kept_in(checkpoint: Path) -> Iterator[Path]:
-    return (path for path in checkpoint.glob("*") if _OURS.fullmatch(path.name))
+def kept_in(checkpoint: Path, endings: str = FITS) -> Iterator[Path]:
+    return (path for path in checkpoint.glob("*") if re.fullmatch(rf".*\.[0-9a-f]{{16}}\.({endings})", path.name))
 
 
-def discard(checkpoint: Path) -> None:
+def discard(checkpoint: Path, endings: str = FITS) -> None:
     """Remove the outcomes from a checkpoint folder, and the folder unless it holds anything else."""
     with suppress(OSError):
-        for path in list(kept_in(checkpoint)):
+        for path in list(kept_in(checkpoint, endings)):
             path.unlink()
         for scratch in checkpoint.glob(".partial-*"):
             shutil.rmtree(scratch)
