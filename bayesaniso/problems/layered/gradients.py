@@ -27,6 +27,7 @@ class Gradients:
     layers: np.ndarray
     extent: Array
     ceiling: float
+    asked: bool  # by the user, and not a default
 
     def middles(self, interfaces: Any) -> Any:
         """The depths at which velocities are quoted, from an array or a tensor of the interfaces' depths (km)."""
@@ -56,7 +57,7 @@ def gradients_of(spec: "LayeredSpec") -> Gradients | None:
             "A layer holds sensors at several depths, so velocity may change with depth within layers, lest that pass "
             "for anisotropy. To keep the layers uniform, set gradient = false under [earth]."
         )
-    return Gradients(layers, _extent(spec), _ceiling(spec))
+    return Gradients(layers, _extent(spec), _ceiling(spec), asked)
 
 
 def _by_default(spec: "LayeredSpec") -> np.ndarray:
@@ -92,8 +93,11 @@ def declare_gradients(spec: "LayeredSpec") -> None:
     """Declare `velocity_gradient`, if the layers have one."""
     if not (gradients := spec.gradients):
         return
-    sigma = _SIGMA * np.median(spec.picks.apparent_velocity) / np.ptp(gradients.extent)
-    prior = Distribution("Normal", {"mu": 0.0, "sigma": priors.rounded(sigma)})
+    change, stack = _SIGMA * np.median(spec.picks.apparent_velocity), np.ptp(gradients.extent)
+    prior = Distribution("Normal", {"mu": 0.0, "sigma": priors.rounded(change / stack)})
+    if not gradients.asked and (burial := 2 * (gradients.extent.mean() - gradients.ceiling)) > 2 * stack:
+        # Compaction acts over the depth of burial, and not over a deep survey's own span. The tails allow for beds.
+        prior = Distribution("StudentT", {"nu": 4.0, "mu": 0.0, "sigma": priors.rounded(change / burial)})
     spec.declare(
         GRADIENT, _QUANTITY, prior if gradients.layers.all() else [prior if on else 0.0 for on in gradients.layers]
     )
