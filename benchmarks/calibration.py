@@ -32,7 +32,8 @@ def bundled(name: str) -> pd.DataFrame:
 def problems() -> dict[str, ba.Problem]:
     wells: dict[str, Any] = {"data": between_wells(10), "interfaces": [40, 80], **COMMON}
     thomsen = {"vp0": about(2600, 200), "epsilon": about(0.15, 0.05), "delta": about(0.05, 0.04)}
-    planes = {f"{name}{k}": thomsen[name] for name in ("epsilon", "delta") for k in "12"}
+    planes = {"epsilon1": about(0.1, 0.02), "epsilon2": about(0.22, 0.02)}
+    planes |= {"delta1": thomsen["delta"], "delta2": thomsen["delta"]}
     cells = {"velocity": {"distribution": "Correlated", "median": 2500, "sigma": 0.05}, "velocity_spread": 0.1}
     cells |= {"velocity_length_x": 30, "velocity_length_z": 30}
     return {

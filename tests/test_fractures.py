@@ -98,12 +98,16 @@ def test_the_default_priors_hold_only_stable_tensors_whose_first_axis_is_faster(
 
 @pytest.mark.long
 def test_split_shear_waves_give_the_gammas():
-    earth = EARTH | {"vs0": [1150, 1600], "gamma1": [0.06, 0.03], "gamma2": [0.06, 0.12]}
+    earth = {name: [values[0] * (name == "vp0"), values[1]] for name, values in EARTH.items()}
+    earth |= {"vs0": [1150, 1600], "gamma1": [0, 0.03], "gamma2": [0, 0.12]}
     shear = [walkaround(range(0, 360, 120), [20], mode=mode) for mode in ("S1", "S2")]
-    result = fitted(pd.concat([walkaround(mode="P"), *shear], ignore_index=True), earth, sampler={"draws": 200})
+    model = MODEL | {"medium": ["isotropic", "orthorhombic"]}
+    picks = ba.Layered(pd.concat([walkaround(mode="P"), *shear], ignore_index=True), truth=earth, **model).simulate()
+    result = ba.Layered(picks, **model).fit(seed=1, draws=200, chains=2, quiet=True)
     posterior = result.tree["posterior"].isel(layer=1)
-    splitting = (1 + 2 * posterior["gamma2"]) / (1 + 2 * posterior["gamma1"])
-    assert abs(splitting.mean() - 1.24 / 1.06) < 4 * splitting.std() < 0.03
+    # Times near the vertical do not show which way the fast wave is polarized.
+    splitting = abs(np.log((1 + 2 * posterior["gamma2"]) / (1 + 2 * posterior["gamma1"])))
+    assert abs(splitting.mean() - np.log(1.24 / 1.06)) < 4 * splitting.std() < 0.03
 
 
 def test_shear_rays_near_a_singularity_are_refused():

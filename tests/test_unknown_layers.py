@@ -60,3 +60,12 @@ def test_no_layer_lies_in_a_gap_between_the_sensors():
 @pytest.mark.parametrize("keywords", [{"noise": {"errors": "independent"}}, {"priors": {"ratio": [1.0] * 14}}])
 def test_a_model_that_counts_on_even_layers_keeps_them(blocky, keywords):
     np.testing.assert_allclose(ba.Layered(blocky, **keywords)._spec.interfaces, np.arange(0.31, 0.435, 0.01))
+
+
+def test_layers_that_follow_one_gradient_show_no_step():
+    smooth = picks(
+        DEPTHS[:12], top=295, base=360, thickness=1, truth={"v_vertical": 2000 + 15 * np.arange(65), "ratio": 1}
+    )
+    faces = [{"depth": 327.5, "sharp": True}]
+    result = ba.Layered(smooth, interfaces=faces, gradient=True, units=METRIC).fit(quiet=True)
+    assert result.verdict()["Where are the interfaces?"].startswith("None is likely")

@@ -256,7 +256,7 @@ class Problem(ABC):
             residual,
             scale,
             reported=[name for name in spec.quantities if name in model.named_vars],
-            adjustable=[name for name in spec.sampled if name in model.named_vars],
+            adjustable=[name for name in spec.sampled if name in model.named_vars and not name.endswith("_fraction")],
             hyperparameters=free_behind([name for name, quantity in spec.quantities.items() if quantity.scale]),
             optimised=free_behind(self._optimised()),
             nonlinear=free_behind(self._nonlinear),

@@ -129,7 +129,7 @@ def test_a_reflector_above_its_receiver_or_beyond_the_model(load):
 def test_a_bare_table_gets_layers_across_its_sensors(tmp_path):
     picks().to_csv(tmp_path / "picks.csv", index=False)
     spec = load_spec(tmp_path / "picks.csv")
-    np.testing.assert_allclose(spec.interfaces, [0.04, 0.06, 0.08])
+    np.testing.assert_allclose(spec.interfaces, [0.02, 0.04, 0.06, 0.08, 0.1])
     assert "20 m thick" in spec.describe() and "layered problem and its defaults are assumed" in spec.describe()
 
 

@@ -10,6 +10,7 @@ from pydantic import Field, StrictBool
 
 from bayesaniso.errors import InputError
 from bayesaniso.io.text import counted
+from bayesaniso.problems.layered.media.base import MANY_LAYERS
 from bayesaniso.spec.base import Spec
 from bayesaniso.spec.picks import Picks, round_up
 from bayesaniso.spec.sections import Count, Number, Positive, Section
@@ -129,9 +130,10 @@ def _placed(spec: Spec, sensors: NDArray[np.float64], spacing: float, thickness:
     edges = list(sharp)
     for upper, lower in pairwise([top - spacing / 2, *sorted(sharp), base + spacing / 2]):
         for depth in np.linspace(upper, lower, max(round((lower - upper) / thickness), 1) + 1)[1:-1]:
-            # Few rays cross an outer layer. Were it thin, head waves along its edge could stand in for them all.
-            inner = bool(min(depth - top, base - depth) > thickness)
-            edges += [depth] * (inner and has_room(depth, edges, 0))
+            edges += [depth] * has_room(depth, edges, 0)
+    # Few rays cross an outer layer. Were it thin, head waves along its edge could stand in for them all.
+    inner = [depth for depth in edges if depth in sharp or min(depth - top, base - depth) > thickness]
+    edges = inner if len(inner) >= MANY_LAYERS else edges  # fewer would lose their correlated prior
     gaps, digits = np.diff([-np.inf, *sorted(edges), np.inf]), 2 - math.floor(math.log10(spacing))
     sigmas = np.minimum(np.minimum(gaps[:-1], gaps[1:]), 2 * thickness) / 4  # so that interfaces do not cross
     entries = [

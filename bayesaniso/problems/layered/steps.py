@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from bayesaniso.problems.layered.gradients import GRADIENT
 from bayesaniso.problems.layered.rocks import layer_depths, medium_of, rocks_of
 from bayesaniso.report.reading import Array, axis_label, model_of, shown
 from bayesaniso.report.style import BLUE, panels
@@ -27,8 +28,8 @@ def is_placed(tree: xr.DataTree) -> bool:
 
 def interface_probability(tree: xr.DataTree) -> Figure:
     """The probability of an interface, where the vertical or horizontal velocity steps by over 2 %, within half a
-    layer's thickness about each depth. A peak's width says how well its depth is known. A steep gradient shows as a row
-    of low peaks at the edges of the thin layers."""
+    layer's thickness about each depth. A peak's width says how well its depth is known. Among uniform layers,
+    a steep gradient shows as a row of low peaks at their edges."""
     figure, (axis,) = panels(height=4.6, width=5)
     depths, steps = _steps(tree)
     edges = layer_depths(tree)
@@ -58,8 +59,16 @@ def _steps(tree: xr.DataTree) -> tuple[Array, np.ndarray]:
     """For each (draw, interface), its depth in km and whether the velocity steps there."""
     rocks, depths = rocks_of(tree, _DRAWS), layer_depths(tree)[1:-1]
     speeds = np.log([rocks["vp0"], rocks["vp0"] * np.sqrt(1 + 2 * rocks["epsilon"])])
-    steps = abs(np.diff(speeds, axis=-1)).max(0) > _STEP
-    if "depth" in tree["posterior"]:
-        draws = tree["posterior"]["depth"].values.reshape(-1, depths.size)
-        return draws[:: 1 + len(draws) // (_DRAWS + 1)], steps
-    return np.broadcast_to(depths, steps.shape), steps
+    depths = _draws(tree, "depth") if "depth" in tree["posterior"] else np.tile(depths, (len(rocks["vp0"]), 1))
+    changes = np.diff(speeds, axis=-1)
+    if GRADIENT in tree["posterior"]:  # what counts is the velocity on either side, and not at the layers' middles
+        rates, middles = _draws(tree, GRADIENT) / rocks["vp0"], tree["layers"]["middle"].values
+        above, below = (1 + rates[:, side] * (depths - middles[side]) for side in (slice(-1), slice(1, None)))
+        changes += np.log(np.maximum(below, 1e-9) / np.maximum(above, 1e-9))
+    return depths, abs(changes).max(0) > _STEP
+
+
+def _draws(tree: xr.DataTree, name: str) -> Array:
+    """Thinned as the rocks are."""
+    draws = tree["posterior"][name].values.reshape(-1, tree["posterior"][name].shape[-1])
+    return draws[:: 1 + len(draws) // (_DRAWS + 1)]
