@@ -24,7 +24,7 @@ class TracedVTI(flat_paths.Traced):
         described, unused = np.zeros((4, turn.size)), np.empty(0)
         described[strata.COSINE], described[strata.FASTEST], described[strata.TURN] = along < 0, along, turn
         both = np.broadcast_to(tangents, (2, *tangents.shape[-2:]))
-        return cls(unused, unused, interfaces, ends[0], ends[1], ends[2], described, both)
+        return cls(unused, unused, interfaces, abs(ends[0]), ends[1], ends[2], described, both)
 
     @classmethod
     def joined(cls, parts: Sequence["TracedVTI"], order: Indices) -> "TracedVTI":

@@ -96,7 +96,7 @@ def test_without_dask_the_fits_run_in_this_process(one_velocity, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     monkeypatch.setenv("BAYESANISO_CORES", "2")
     assert ba.calibrate(ba.load(one_velocity), 2, draws=10, quiet=True).table["runs"].max() == 2
-    with pytest.raises(ba.InputError, match=r"bayesaniso\[dask\]"):
+    with pytest.raises(ba.InputError, match=r"pip install .dask\[distributed\]"):
         ba.calibrate(ba.load(one_velocity), 2, workers=2)
 
 
