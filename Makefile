@@ -12,7 +12,8 @@ PYTEST := pytest -q -n auto --maxprocesses 4 --dist loadfile
 # The tests that lean most on other libraries.
 ON_LOWEST := tests/io/test_tables.py tests/spec tests/inference/test_sampling.py tests/test_own_model.py tests/test_report.py
 ON_NEWEST := tests/inference/test_compilation.py tests/ops/test_flat_and_ti.py tests/test_arviz.py tests/test_fallbacks.py \
-	tests/test_spawned.py tests/test_kernel_cache.py tests/test_plain_pymc.py
+	tests/test_spawned.py tests/test_kernel_cache.py \
+	tests/test_plain_pymc.py::test_predictions_from_a_saved_fit_scatter_as_the_picks_do
 
 .PHONY: demo test test-all lint docs notebooks cases bench
 
