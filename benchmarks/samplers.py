@@ -28,7 +28,7 @@ def samplers() -> None:
 
 
 def no_fork() -> None:
-    for case in ("vsp-reflections-elliptical", "crosswell-vti", "stiffness-scenario-3"):
+    for case in ("vsp-reflections-elliptical", "crosswell-vti"):
         with tempfile.TemporaryDirectory() as run:
             command = fit_command(CASES / case / "model.toml", run)
             measure([*command, "--draws", "4"])  # compiles the kernels
