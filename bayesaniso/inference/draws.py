@@ -71,3 +71,10 @@ def in_rounds(sample: Callable[[int], Draws], first: int, following: Callable[[D
         if (count := following(draws, spent)) <= 0:
             break
     return draws
+
+
+def within_budget(sample: Callable[[int], Draws], budget: Budget) -> Draws:
+    """`in_rounds` for a sampler whose rounds only continue its chains."""
+    most = budget.draws or budget.max_draws
+    first = budget.draws or min(FIRST_DRAWS, most)
+    return in_rounds(sample, first, lambda draws, spent: min(more_draws(draws), most - spent))

@@ -17,7 +17,7 @@ from bayesaniso.inference.banded import Bordered, Downdated, Factor
 from bayesaniso.inference.chains import FEWEST_DRAWS, Halt, continued
 from bayesaniso.inference.curvature import best_shift
 from bayesaniso.inference.density import Array, Density
-from bayesaniso.inference.draws import FIRST_DRAWS, Budget, Chains, Draws, gather, in_rounds, more_draws
+from bayesaniso.inference.draws import Budget, Chains, Draws, gather, within_budget
 from bayesaniso.inference.linearised import Linearised, error_bars
 from bayesaniso.inference.modes import value_slopes
 from bayesaniso.inference.nuts import Stretch, run_chains
@@ -178,7 +178,7 @@ class _Gaussian:
 
     def sample(self, budget: Budget, progress: Progress) -> Draws:
         """Rounds that each continue the chains, until they have converged or the budget ends."""
-        halt, most = Halt(time.monotonic() + 60 * budget.max_minutes), budget.draws or budget.max_draws
+        halt = Halt(time.monotonic() + 60 * budget.max_minutes)
         starts = self._normals(budget.chains)
         advance, method = self._sampler(budget.method, halt, progress)
         chains: Chains = []
@@ -194,8 +194,7 @@ class _Gaussian:
                 raise KeyboardInterrupt
             return gather(self.density, chains, halt.cause or "draws", method, lambda _: {})
 
-        first = budget.draws or min(FIRST_DRAWS, most)
-        return in_rounds(sample, first, lambda draws, spent: min(more_draws(draws), most - spent))
+        return within_budget(sample, budget)
 
     def _sampler(self, method: str, halt: Halt, progress: Progress) -> tuple[Callable[[Array, int], Chains], str]:
         """What continues chains from their starts by so many draws, and its name."""

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from bayesaniso.errors import InputError
 from bayesaniso.inference.chains import FEWEST_DRAWS, Halt, continued
 from bayesaniso.inference.density import Array, Density
-from bayesaniso.inference.draws import FIRST_DRAWS, Budget, Chains, Draws, gather, in_rounds, more_draws
+from bayesaniso.inference.draws import Budget, Chains, Draws, gather, within_budget
 from bayesaniso.inference.linearised import Linearised
 from bayesaniso.inference.nuts import Stretch, run_chains
 from bayesaniso.inference.posterior import Posterior, completed
@@ -20,7 +20,7 @@ _TUNE, _TARGET_ACCEPT = 500, 0.9
 
 def infer_plainly(density: Density, budget: Budget, seed: int, progress: Progress) -> Posterior:
     rng, halt = np.random.default_rng(seed), Halt(time.monotonic() + 60 * budget.max_minutes)
-    most, chains = budget.draws or budget.max_draws, Chains()
+    chains: Chains = []
 
     def sample(count: int) -> Draws:
         nonlocal chains
@@ -37,8 +37,7 @@ def infer_plainly(density: Density, budget: Budget, seed: int, progress: Progres
         return gather(density, chains, halt.cause or "draws", METHOD, lambda _: {})
 
     with threadpool_limits(1), np.errstate(all="ignore"):
-        first = budget.draws or min(FIRST_DRAWS, most)
-        draws = in_rounds(sample, first, lambda draws, spent: min(more_draws(draws), most - spent))
+        draws = within_budget(sample, budget)
         unknown = np.full(density.flat_values(draws.x[0, 0]).size, np.nan)
         return completed(density, draws, Linearised(unknown, unknown, unknown, np.zeros(0), draws.x[0, 0]), 0, progress)
 

@@ -65,6 +65,13 @@ def check_layout(spec: Spec, survey: WaveSurvey) -> None:
         spec.warnings.append("The rows come from several depths, but one rock is fitted to all. See --by depth.")
 
 
+def check_aimed(spec: Spec) -> None:
+    """Refuse to simulate or predict a wave whose direction is not known."""
+    if (aimless := np.isnan(spec.directions()).any(1)).any():
+        remedy = "Give p1 and p2, or the polarization of the shot's P wave"
+        raise row_error(spec, aimless, "nothing shows the direction of this wave", remedy)
+
+
 def check_polarizations(spec: Spec, survey: WaveSurvey) -> None:
     """In any rock, P is polarized roughly along its wave normal and a shear wave across it."""
     rows = survey.polarized & (survey.complete | (survey.label > 0)) & np.isfinite(survey.normals).all(1)

@@ -28,7 +28,7 @@ from bayesaniso.parameters.variables import parameter
 from bayesaniso.problems.base import Problem
 from bayesaniso.problems.error_budget import sampled_budget
 from bayesaniso.problems.stiffness import analysis
-from bayesaniso.problems.stiffness.data import GUESSED_ANGLE, GUESSED_FRACTION, POLARIZATION, SLOWNESS, row_error
+from bayesaniso.problems.stiffness.data import GUESSED_ANGLE, GUESSED_FRACTION, POLARIZATION, SLOWNESS, check_aimed
 from bayesaniso.problems.stiffness.prior import stiffness
 from bayesaniso.problems.stiffness.spec import StiffnessSpec
 
@@ -177,9 +177,7 @@ class Stiffness(Problem):
         spec = self._spec
         if spec.survey is None:
             return super()._simulated(values, residual, scale, rng)
-        if (aimless := np.isnan(spec.normals).any(1)).any():
-            remedy = "Give p1 and p2, or the polarization of the shot's P wave"
-            raise row_error(spec, aimless, "nothing shows the direction of this wave", remedy)
+        check_aimed(spec)
         survey = spec.survey.simulated(
             values["cij"], np.array(self._noise(values)), rng, self._spec.noise.degrees_of_freedom
         )

@@ -13,10 +13,10 @@ from bayesaniso.elasticity.tensors import direction
 from bayesaniso.noise import geophone
 from bayesaniso.ops.stiffness import WaveTerms
 from bayesaniso.problems.prediction import Earths, Predictor, each_earth, noise_factor
+from bayesaniso.problems.stiffness.data import check_aimed
 from bayesaniso.problems.stiffness.model import MIX, Stiffness
 from bayesaniso.problems.stiffness.spec import StiffnessSpec
 from bayesaniso.report.reading import Array
-from bayesaniso.spec.base import row_error
 
 _AIMINGS = 5  # each brings a P wave's polarization about three times nearer to the given one
 
@@ -25,16 +25,14 @@ class StiffnessPredictor(Predictor):
     def predicted(self, spec: StiffnessSpec, earths: Earths) -> Array:
         if (survey := spec.survey) is None:
             return np.array([_velocities(spec, earth) for earth in each_earth(earths)])
-        if (aimless := np.isnan(spec.normals).any(1)).any():
-            remedy = "Give p1 and p2, or the polarization of the shot's P wave"
-            raise row_error(spec, aimless, "nothing shows the direction of this wave", remedy)
+        check_aimed(spec)
         return np.array(parallel.many(lambda earth: self._slowness(survey, earth), list(each_earth(earths))))
 
     def measured(self, spec: StiffnessSpec, earths: Earths, rng: np.random.Generator) -> Array:
         """A direction that only a polarization shows has that polarization's error too."""
         if (survey := spec.survey) is None or survey.complete.all():
             return super().measured(spec, earths, rng)
-        self.predicted(spec, {name: values[:1] for name, values in earths.items()})  # refuses aimless rows
+        check_aimed(spec)
         found, scales = [], self.scales(spec, earths)
         for earth in each_earth(earths):
             _, factor, spread = Stiffness._of(self.spec)._noise(earth)
