@@ -20,11 +20,14 @@ class TracedVTI(flat_paths.Traced):
 
     @classmethod
     def of(cls, interfaces: Array, ends: Sequence[Array], turn: Array, along: Array, tangents: Array) -> Self:
-        """From the offsets and the sensors' depths, and the layer `along` which each ray runs horizontally, or -1."""
+        """From the offsets and the sensors' depths, and the layer `along` which each ray runs horizontally, or -1.
+
+        The tangents have the sign of the offset, which is negative only in a projection.
+        """
         described, unused = np.zeros((4, turn.size)), np.empty(0)
         described[strata.COSINE], described[strata.FASTEST], described[strata.TURN] = along < 0, along, turn
         both = np.broadcast_to(tangents, (2, *tangents.shape[-2:]))
-        return cls(unused, unused, interfaces, abs(ends[0]), ends[1], ends[2], described, both)
+        return cls(unused, unused, interfaces, ends[0], ends[1], ends[2], described, both)
 
     @classmethod
     def joined(cls, parts: Sequence["TracedVTI"], order: Indices) -> "TracedVTI":

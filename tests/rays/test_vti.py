@@ -69,7 +69,7 @@ def test_paths_join_the_sensors():
     times, rays = vti.trace(*inputs)
     found = np.flatnonzero(np.isfinite(times))
     turns, tangents = (rays[:, vti.TURN], rays[:, vti.ALONG]), vti.tangents(*inputs[:6], rays)
-    along, z = TracedVTI.of(inputs[1], inputs[2:5], *turns, tangents).paths(found)
+    along, z = TracedVTI.of(inputs[1], (abs(inputs[2]), *inputs[3:5]), *turns, tangents).paths(found)
     np.testing.assert_allclose(z[:, [0, -1]].T, [inputs[3][found], inputs[4][found]])
     assert np.diff(along).min() > -1e-9
 
