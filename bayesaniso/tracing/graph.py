@@ -1,0 +1,152 @@
+"""PyTensor's nodes as steps of a tape. It reads PyTensor's internals."""
+
+from collections.abc import Sequence
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+from pymc.logprob.utils import CheckParameterValue
+from pytensor.compile.builders import OpFromGraph
+from pytensor.compile.ops import ViewOp
+from pytensor.graph import Apply, Constant
+from pytensor.graph.traversal import toposort
+from pytensor.tensor.basic import Alloc, Join, MakeVector, ScalarFromTensor, Split, TensorFromScalar
+from pytensor.tensor.elemwise import DimShuffle, Elemwise
+from pytensor.tensor.math import All, Sum
+from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
+from pytensor.tensor.subtensor import AdvancedSubtensor, IncSubtensor, Subtensor
+
+from bayesaniso.tracing.machine import Do
+from bayesaniso.tracing.recorder import Recorder, Value
+from bayesaniso.tracing.tape import Tape
+
+_NEUTRAL = {"Add": 0, "Mul": 1, "AND": True, "OR": False}
+_FACTORS = {"Deg2Rad": np.pi / 180, "Rad2Deg": 180 / np.pi}
+
+
+def traced_function(inputs: Sequence[Any], shapes: Sequence[tuple], outputs: Sequence[Any], x: Any) -> Tape:
+    """What `compilation.compile_function` promises."""
+    parts = np.split(np.arange(x.size), np.cumsum([int(np.prod(shape)) for shape in shapes])[:-1])
+    known = {variable: Value(slots=part.reshape(shape)) for variable, part, shape in zip(inputs, parts, shapes)}  # noqa: B905
+    tracer = _Tracer(x)
+    with np.errstate(all="ignore"):
+        return tracer.tape(tracer.trace(known, outputs), _dtypes(outputs))
+
+
+class _Tracer(Recorder):
+    def trace(self, known: dict[Any, Value], outputs: Sequence[Any]) -> list[Value]:
+        def value_of(variable: Any) -> Value:
+            if variable not in known:
+                known[variable] = _constant(variable.data if isinstance(variable, Constant) else variable.get_value())
+            return known[variable]
+
+        for node in toposort(list(outputs), blockers=list(known)):
+            known.update(zip(node.outputs, self._apply(node, [value_of(v) for v in node.inputs]), strict=True))
+        return [value_of(variable) for variable in outputs]
+
+    def _apply(self, node: Apply, inputs: list[Value]) -> list[Value]:
+        op, value = node.op, None
+        if isinstance(op, OpFromGraph):
+            return self.trace(dict(zip(op.inner_inputs, inputs, strict=True)), op.inner_outputs)
+        if isinstance(op, Elemwise) and len(node.outputs) == 1:
+            value = self._elementwise(node, inputs)
+        elif isinstance(op, Shape | Shape_i):
+            value = _constant(np.array(inputs[0].shape[op.i] if isinstance(op, Shape_i) else inputs[0].shape, np.int64))
+        elif isinstance(op, SpecifyShape | ViewOp | ScalarFromTensor | TensorFromScalar):
+            value = inputs[0]
+        elif isinstance(op, CheckParameterValue):
+            value = reduce(self._checked, inputs)
+        elif isinstance(op, Sum | All):
+            axes = range(node.inputs[0].ndim) if op.axis is None else op.axis
+            value = self.reduced(Do.Sum if isinstance(op, Sum) else Do.All, inputs[0], list(map(int, axes)))
+        elif not all(value.constant for value in inputs) and (moved := self._moved(node, inputs)):
+            return [Value(slots=np.asarray(slots)) for slots in moved]
+        if value:
+            return [self._settled(value, node.outputs[0].dtype)]
+        return self.call(op, partial(_perform, node), inputs, _dtypes(node.inputs))
+
+    def _settled(self, value: Value, dtype: str) -> Value:
+        """A constant leaves the registers, so that the tape need not work it out again."""
+        return _constant(self.example(value, dtype)) if value.constant and value.example is None else value
+
+    def _elementwise(self, node: Apply, inputs: list[Value]) -> Value | None:
+        kind, dtype = type(node.op.scalar_op).__name__.removeprefix("Scalar"), node.outputs[0].dtype
+        shape = np.broadcast_shapes(*(value.shape for value in inputs))
+        if kind in ("AND", "OR", "Invert") and dtype != "bool":
+            return None
+        if kind in _NEUTRAL:
+            inputs = [value for value in inputs if value.number != _NEUTRAL[kind]] or inputs[:1]
+        if kind == "Sqr" or (kind == "Pow" and inputs[1].number in (1, 2)):
+            kind, inputs = "Mul", inputs[:1] * (2 if kind == "Sqr" else int(inputs[1].number))
+        if (value := self._operation(kind, inputs, dtype)) is None:
+            return None
+        if dtype == "bool" and kind in ("Add", "Cast"):
+            value = self.elementwise(Do.NEQ, value, _constant(0.0))
+        if value.constant:
+            return _constant(np.array(np.broadcast_to(self.example(value, dtype), shape), dtype, order="C"))
+        whole = value.shape == shape and not value.held  # a held value keeps its own type
+        return value if whole else Value(slots=np.broadcast_to(self.slots(value), shape))
+
+    def _operation(self, kind: str, inputs: list[Value], dtype: str) -> Value | None:
+        if kind == "Cast" and "int" in dtype:
+            return self.elementwise(Do.Trunc, *inputs)
+        if kind in ("Second", "Identity", "Cast"):
+            return inputs[-1]
+        if kind == "Switch" and inputs[0].number is not None:
+            return inputs[1 if inputs[0].number else 2]
+        if kind in _NEUTRAL:  # single numbers first, whose products are cheap
+            inputs = sorted(inputs, key=lambda value: (value.number is None, np.prod(value.shape)))
+            return reduce(lambda a, b: self._settled(self.elementwise(Do[kind], a, b), "float64"), inputs)
+        if kind in _FACTORS:
+            return self.elementwise(Do.Mul, *inputs, _constant(_FACTORS[kind]))
+        if kind in ("Reciprocal", "Invert"):
+            return self.elementwise(Do.Sub if kind == "Invert" else Do.TrueDiv, _constant(1.0), *inputs)
+        return self.elementwise(Do[kind], *inputs) if kind in Do.__members__ else None
+
+    def _checked(self, value: Value, condition: Value) -> Value:
+        """As in PyMC's own samplers, a parameter out of range means a log-density of minus infinity."""
+        return value if condition.number else self.elementwise(Do.Switch, condition, value, _constant(-np.inf))
+
+    def _moved(self, node: Apply, inputs: list[Value]) -> list | None:
+        """The slots of an Op's results, if all it does is to move elements about in a fixed way."""
+        op, first = node.op, inputs[0]
+        if isinstance(op, MakeVector):
+            return [np.stack(list(map(self.slots, inputs)))]
+        if isinstance(op, Join) and (first.shape or first.constant):  # the axis is an input, or else the Op's own
+            return [
+                np.concatenate([self.slots(v) for v in inputs if v.shape], op.axis if first.shape else first.example)
+            ]
+        if isinstance(op, IncSubtensor) and all(value.constant for value in inputs[2:]):
+            return [self._written(node, inputs)]
+        if not all(value.constant for value in inputs[1:]):
+            return None
+        indices = [value.example for value in inputs[1:]]
+        if isinstance(op, Alloc):
+            return [np.broadcast_to(self.slots(first), tuple(map(int, indices)))]
+        if isinstance(op, DimShuffle | Reshape | Split | Subtensor | AdvancedSubtensor):
+            return _perform(node, self.slots(first), *indices)
+        return None
+
+    def _written(self, node: Apply, inputs: list[Value]) -> Any:
+        (total, part), reading = inputs[:2], Subtensor(node.op.idx_list)(node.inputs[0], *node.inputs[2:]).owner
+        slots = np.array(self.slots(total), order="C")
+        (where,) = _perform(reading, np.arange(slots.size).reshape(slots.shape), *(v.example for v in inputs[2:]))
+        if not node.op.set_instead_of_inc and total.number != 0:
+            part = self.elementwise(Do.Add, Value(slots=np.asarray(slots.ravel()[where])), part)
+        slots.ravel()[where] = self.slots(part)
+        return slots
+
+
+def _constant(data: Any) -> Value:
+    return Value(data, constant=True)
+
+
+def _dtypes(variables: Sequence[Any]) -> list[str]:
+    return [getattr(variable.type, "dtype", "object") for variable in variables]
+
+
+def _perform(node: Apply, *inputs: Any) -> list:
+    """An Op by its own Python implementation."""
+    storage: list[list] = [[None] for _ in node.outputs]
+    node.op.perform(node, inputs, storage)
+    return [cell[0] for cell in storage]
