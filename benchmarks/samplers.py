@@ -48,5 +48,5 @@ def _cost(problem: ba.Problem, choice: str) -> tuple[float, str, str]:
     with threadpool_limits(1), np.errstate(all="ignore"):
         modes = find_modes(problem._density(progress), rng, progress)
         budget = Sampler(method=choice, max_minutes=1.0)
-        seconds, draws = timed(Sampling(modes[:6], budget, problem._periods, rng, progress).run)
+        seconds, draws = timed(Sampling(modes[:6], budget, problem._periods, rng, progress, np.inf).run)
     return 1000 * seconds / draws.convergence.ess[0], draws.method, draws.ending

@@ -90,8 +90,11 @@ class Linearisation:
         self._weight = self._robust / scale**2
         self.design = design_at(density, x, central)
         self.design *= np.sqrt(self._weight)[:, None]
-        self.data_gradient = -self.design.T @ (np.sqrt(self._weight) * residual)
-        self._fisher = self.design.T @ self.design
+        self.data_gradient, self._fisher = self.pull(residual), self.design.T @ self.design
+
+    def pull(self, residual: Array) -> Array:
+        """The log-likelihood's gradient at some residuals, by this Jacobian and these weights."""
+        return -(np.sqrt(self._weight) * residual) @ self.design
 
     def prior_precision(self, x: Array) -> Array:
         return prior_precision(self.density, x)

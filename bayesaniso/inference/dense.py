@@ -39,14 +39,20 @@ def linear_earth(density: Density, x: Array) -> LinearEarth:
 def map_under(density: Density, x: Array, covariance: Covariance) -> tuple[Array, float]:
     """The mode near x if the errors had this covariance, and how much logp it gains."""
 
-    def objective(y: Array) -> float:
-        prior = float(density.prior(y)[0])
-        return prior - np.sum(covariance.whiten(density.rows(y)[0]) ** 2) / 2 if prior > -np.inf else prior
+    def logp(y: Array) -> tuple[float, Array]:
+        """And the residuals' pulls."""
+        pulls = covariance.solve(residual := density.rows(y)[0])
+        return float(density.prior(y)[0] - residual @ pulls / 2), pulls
 
-    def local(y: Array) -> Local:
-        earth = linear_earth(density, y)
+    def local(start: Array) -> Local:
+        earth = linear_earth(density, start)
         factor: _Factor = earth.factor(covariance)  # type: ignore[assignment]
-        return objective, earth.jacobian.T @ covariance.solve(earth.residual) + earth.pull, factor.precision
+
+        def objective(y: Array) -> tuple[float, Array]:
+            value, pulls = logp(y)
+            return value, pulls @ earth.jacobian + (density.prior(y)[1] * density.spread)[~density.hyper]
+
+        return objective, factor.precision
 
     best = find_map(density, x, local, tolerance=0.1)
-    return best, objective(best) - objective(x)
+    return best, logp(best)[0] - logp(x)[0]

@@ -13,6 +13,7 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pytensor.graph.replace import vectorize_graph
 from pytensor.graph.traversal import ancestors
+from pytensor.tensor.random.op import RandomVariable
 
 from bayesaniso import parallel
 from bayesaniso.compilation import UNCOMPILED, compile_function
@@ -54,6 +55,12 @@ class Density:
         other.target, other._model = target, target.model
         for name in ("likelihood", "rows", "fit_of_rows", "_pointwise", "_terms", "_reported", "_periods"):
             vars(other).pop(name, None)
+        return other
+
+    def stand_in(self, target: Target) -> "Density":
+        """As `of`, for a target whose likelihood approximates this one's. It reports the same values."""
+        other = self.of(target)
+        other._reported = self._reported
         return other
 
     @cached_property
@@ -99,7 +106,16 @@ class Density:
 
     @cached_property
     def _terms(self) -> list:
+        if self.target.terms is not None:
+            return self._model.replace_rvs_by_values([self.target.terms])
+        if all(isinstance(term.owner.op, RandomVariable) for term in self.target.likelihood):
+            return [self._logp_as_written(rv) for rv in self.target.likelihood]
         return self._model.logp(self.target.likelihood, sum=False)
+
+    def _logp_as_written(self, rv: Any) -> Any:
+        """`Model.logp` would rewrite the graph, and `rows` would then trace the rays twice."""
+        node = rv.owner.clone_with_new_inputs(self._model.replace_rvs_by_values(rv.owner.inputs), strict=False)
+        return pm.logp(node.outputs[rv.index], self._model.rvs_to_values[rv])
 
     @property
     def term_shapes(self) -> list[tuple]:

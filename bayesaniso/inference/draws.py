@@ -29,6 +29,16 @@ class Budget(Protocol):
         """`nuts`, or `auto` for the quickest that converges."""
 
 
+def first_round(budget: Budget) -> int:
+    """Its draws a chain."""
+    return budget.draws or min(FIRST_DRAWS, budget.max_draws)
+
+
+def is_free(budget: Budget) -> bool:
+    """Whether quicker methods than NUTS may be tried. They must prove themselves by converging, which takes draws."""
+    return budget.method == "auto" and budget.chains * first_round(budget) >= 2 * MIN_ESS
+
+
 @dataclass(frozen=True)
 class Draws:
     """Arrays shaped (chain, draw, ...), and why sampling ended: converged, draws, time or interrupt."""
@@ -76,5 +86,4 @@ def in_rounds(sample: Callable[[int], Draws], first: int, following: Callable[[D
 def within_budget(sample: Callable[[int], Draws], budget: Budget) -> Draws:
     """`in_rounds` for a sampler whose rounds only continue its chains."""
     most = budget.draws or budget.max_draws
-    first = budget.draws or min(FIRST_DRAWS, most)
-    return in_rounds(sample, first, lambda draws, spent: min(more_draws(draws), most - spent))
+    return in_rounds(sample, first_round(budget), lambda draws, spent: min(more_draws(draws), most - spent))

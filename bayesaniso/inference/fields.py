@@ -23,6 +23,7 @@ from bayesaniso.inference.modes import value_slopes
 from bayesaniso.inference.nuts import Stretch, run_chains
 from bayesaniso.inference.posterior import Posterior, completed
 from bayesaniso.inference.progress import Progress
+from bayesaniso.inference.row_fit import RowFit
 from bayesaniso.inference.split_hmc import METHOD, SplitHMC
 from bayesaniso.noise.covariance import Covariance
 from bayesaniso.noise.sizing import LinearEarth
@@ -164,7 +165,7 @@ def infer_fields(fields: Fields, mode: Array, budget: Budget, seed: int, progres
     with threadpool_limits(1), np.errstate(all="ignore"):
         gaussian = _Gaussian(Quadratic(fields, mode), rng)
         draws = gaussian.sample(budget, progress)
-        return completed(fields.density, draws, gaussian.linearised(), 0.0, progress)
+        return completed(fields.density, draws, RowFit.of(fields.density, draws.x, progress), gaussian.linearised())
 
 
 class _Gaussian:

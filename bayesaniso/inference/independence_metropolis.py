@@ -121,22 +121,22 @@ class IndependenceMetropolis:
         for anchor in anchors[np.isfinite(density.logps(anchors))]:
 
             def local(x: Array, anchor: Array = anchor) -> Local:
-                def pull(y: Array) -> Array:
-                    return ((y - anchor) / density.spread)[free]
-
                 linear = Linearisation(density, x)
-                curvature = linear.precision() + np.diag(stiffness)
-                gradient = linear.gradient(x)[1] - stiffness * pull(x)
-                return lambda y: density.posterior(y)[0] - float(stiffness @ pull(y) ** 2) / 2, gradient, curvature
+
+                def tethered(y: Array) -> tuple[float, Array]:
+                    (logp, gradient), stretch = linear.gradient(y), ((y - anchor) / density.spread)[free]
+                    return logp - float(stiffness @ stretch**2) / 2, gradient - stiffness * stretch
+
+                return tethered, linear.precision() + np.diag(stiffness)
 
             centre = find_map(density, anchor, local, tolerance=1.0, steps=10 if weighed else 1)
-            objective, _, curvature = local(centre)
+            objective, curvature = local(centre)
             precision = np.zeros((density.size, density.size))
             precision[np.ix_(free, free)] = clipped(curvature, 0.5)
             precision[np.ix_(~free, ~free)] = self._hyper_precision
             centres.append(centre)
             roots.append(np.linalg.cholesky(precision) / density.spread[:, None])
-            masses.append(objective(centre) - np.linalg.slogdet(roots[-1])[1])
+            masses.append(objective(centre)[0] - np.linalg.slogdet(roots[-1])[1])
         log_weights = 0.7 * (np.array(masses) - max(masses)) * weighed
         kept = log_weights > -15
         return Mixture(np.array(centres)[kept], np.array(roots)[kept], log_weights[kept])

@@ -14,9 +14,11 @@ from bayesaniso.inference.progress import Progress
 
 NEGLIGIBLE = np.log(1e-4)  # a mode with less than this share of the best one's Laplace mass is no rival
 _WIDEST = 0.5  # where the curvature vanishes, a mode is still taken to be about as narrow as the prior
+_CHORDS = 4  # corrections of a step, each of which costs one prediction where a Jacobian costs one a parameter
 
-# At a point: the objective, its gradient there, and the curvature to step with.
-Local = tuple[Callable[[Array], float], Array, Array]
+# Near a point: the objective with its gradient (per prior width, and perhaps by that point's Jacobian); the curvature.
+Objective = Callable[[Array], tuple[float, Array]]
+Local = tuple[Objective, Array]
 
 
 @dataclass
@@ -85,10 +87,12 @@ def find_modes(
 
 
 def first_starts(density: Density, rng: np.random.Generator, progress: Progress) -> list[Array]:
-    """Points from the prior; or where the target has a subsample, the modes that they lead to on that."""
-    starts = _starts(density, rng)
-    if subsample := density.target.subsample():
-        found = [mode.x for mode in rough_modes(Density(subsample), starts, progress, "Searching a sample of the rows")]
+    """Points from the prior; or the modes that they lead to on a sample of the rows, if the target asks for that."""
+    starts, target = _starts(density, rng), density.target
+    if target.on_rows and target.searched_rows:
+        rows = np.random.default_rng(0).permutation(len(density.rows(starts[0])[0]))[: target.searched_rows]
+        sample = density.of(target.on_rows(np.sort(rows)))
+        found = [mode.x for mode in rough_modes(sample, starts, progress, "Searching a sample of the rows")]
         return [x for x in found if np.isfinite(density.posterior(x)[0])] or starts
     return starts
 
@@ -158,37 +162,58 @@ def _annealed(density: Density, x: Array) -> Local:
     tempering = min(1.0, 1 / _excess(density, _scaled_residuals(density, x)))
     linear, misfit = Linearisation(density, x, tempering=tempering), density.target.noise.misfit
 
-    def objective(y: Array) -> float:
-        prior = float(density.prior(y)[0])
-        return prior - misfit(np.sqrt(tempering) * _scaled_residuals(density, y)) if prior > -np.inf else prior
+    def objective(y: Array) -> tuple[float, Array]:
+        prior, pull = density.prior(y)
+        if not prior > -np.inf:
+            return -np.inf, pull[linear.free]
+        residual, scale = (np.ravel(array) for array in density.rows(y)[:2])
+        gradient = linear.pull(residual) + (pull * density.spread)[linear.free]
+        return float(prior) - misfit(np.sqrt(tempering) * residual / scale), gradient
 
-    return objective, linear.data_gradient + (density.prior(x)[1] * density.spread)[linear.free], linear.precision()
+    return objective, linear.precision()
 
 
 def _exact(density: Density, x: Array) -> Local:
     linear = Linearisation(density, x)
-    return lambda y: density.posterior(y)[0], linear.gradient(x)[1], linear.precision()
+    return linear.gradient, linear.precision()
 
 
 def find_map(density: Density, x: Array, local: Callable[[Array], Local], tolerance: float, steps: int = 60) -> Array:
     """Levenberg-Marquardt ascent, until a step gains less than `tolerance`."""
-    free, damping = ~density.hyper, 1.0
+    damping = 1.0
     for _ in range(steps):
-        objective, gradient, curvature = local(x)
-        logp = objective(x)
+        objective, curvature = local(x)
+        logp, gradient = objective(x)
         while True:
-            trial = x.copy()
-            step = np.linalg.solve(curvature + damping * np.eye(gradient.size), gradient)
-            trial[free] += density.spread[free] * step
-            if (gain := objective(trial) - logp) > 0:
+            inverse = np.linalg.inv(curvature + damping * np.eye(gradient.size))
+            promised = gradient @ (step := inverse @ gradient) / 2
+            trial, reached = _corrected(density, x, step, objective, inverse, damping, logp + 0.9 * promised)
+            if reached > logp:
                 break
-            if not gradient @ step > tolerance / 10:
+            if not promised > tolerance / 20:
                 return x
             damping = max(8 * damping, 1.0)
         x, damping = trial, damping / 8
-        if gain < tolerance:
+        if reached - logp < tolerance:
             break
     return x
+
+
+def _corrected(
+    density: Density, x: Array, step: Array, objective: Objective, inverse: Array, damping: float, enough: float
+) -> tuple[Array, float]:
+    """The end of a step and its logp. Chord steps bring it back to a curved ridge that it has run off."""
+    best, free = (x, -np.inf), ~density.hyper
+    for _ in range(1 + _CHORDS):
+        trial = x.copy()
+        trial[free] += density.spread[free] * step
+        logp, gradient = objective(trial)
+        if not logp > best[1]:
+            break
+        best, step = (trial, logp), step + inverse @ (gradient - damping * step)
+        if logp > enough:
+            break
+    return best
 
 
 def polish(density: Density, x: Array) -> Mode:

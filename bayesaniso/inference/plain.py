@@ -13,6 +13,7 @@ from bayesaniso.inference.linearised import Linearised
 from bayesaniso.inference.nuts import Stretch, run_chains
 from bayesaniso.inference.posterior import Posterior, completed
 from bayesaniso.inference.progress import Progress
+from bayesaniso.inference.row_fit import RowFit
 
 METHOD = "plain NUTS"
 _TUNE, _TARGET_ACCEPT = 500, 0.9
@@ -39,7 +40,8 @@ def infer_plainly(density: Density, budget: Budget, seed: int, progress: Progres
     with threadpool_limits(1), np.errstate(all="ignore"):
         draws = within_budget(sample, budget)
         unknown = np.full(density.flat_values(draws.x[0, 0]).size, np.nan)
-        return completed(density, draws, Linearised(unknown, unknown, unknown, np.zeros(0), draws.x[0, 0]), 0, progress)
+        linearised = Linearised(unknown, unknown, unknown, np.zeros(0), draws.x[0, 0])
+        return completed(density, draws, RowFit.of(density, draws.x, progress), linearised)
 
 
 def _starts(density: Density, count: int, rng: np.random.Generator) -> Array:

@@ -8,8 +8,18 @@ import numpy as np
 from bayesaniso.inference.advice import advice
 from bayesaniso.inference.chains import FEWEST_DRAWS, Halt, continued
 from bayesaniso.inference.density import Array
-from bayesaniso.inference.diagnostics import MAX_DIVERGENT, MIN_ESS
-from bayesaniso.inference.draws import FIRST_DRAWS, Budget, Chains, Draws, Periods, gather, in_rounds, more_draws
+from bayesaniso.inference.diagnostics import MAX_DIVERGENT
+from bayesaniso.inference.draws import (
+    Budget,
+    Chains,
+    Draws,
+    Periods,
+    first_round,
+    gather,
+    in_rounds,
+    is_free,
+    more_draws,
+)
 from bayesaniso.inference.independence_metropolis import IndependenceMetropolis
 from bayesaniso.inference.modes import Mode
 from bayesaniso.inference.nuts import Stretch, run_chains
@@ -28,19 +38,25 @@ _TARGET_ACCEPTS = (0.8, 0.9, 0.97, 0.995)
 
 
 class Sampling:
-    """A pilot run to whiten on, then the quickest method that converges, unless the budget names NUTS."""
+    """A pilot run to whiten on, then the quickest method that converges, unless the budget names NUTS.
+
+    The `deadline` is on the monotonic clock.
+    """
 
     warp: WarpU
     space: Whitened
 
     def __init__(
-        self, modes: list[Mode], budget: Budget, periods: Periods, rng: np.random.Generator, progress: Progress
+        self,
+        modes: list[Mode],
+        budget: Budget,
+        periods: Periods,
+        rng: np.random.Generator,
+        progress: Progress,
+        deadline: float,
     ) -> None:
         self.modes, self.budget, self.periods, self.rng, self.progress = modes, budget, periods, rng, progress
-        self.deadline = time.monotonic() + 60 * budget.max_minutes
-        self._first = budget.draws or min(FIRST_DRAWS, budget.max_draws)
-        # Any other method than NUTS must prove itself by converging, which takes enough draws.
-        free = budget.method == "auto" and budget.chains * self._first >= 2 * MIN_ESS
+        self.deadline, self._first, free = deadline, first_round(budget), is_free(budget)
         self._may_propose = free and bool(modes[0].density.nonlinear.any())
         self._may_split = free and len(modes) == 1
         self._abandoned: Chains = []  # by split HMC; they serve NUTS as a pilot

@@ -5,6 +5,7 @@ The shear adds that function's curved part to the rest. It keeps volume, so a po
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -33,14 +34,22 @@ class Shear:
         return y + self.monomials(y) @ self.coefficients
 
     def monomials(self, y: Array) -> Array:
-        return np.prod(self._levelled(y)[..., None, :] ** self.powers, axis=-1)
+        return self._products(self._levelled(y))
 
     def pull_back(self, y: Array, gradient: Array) -> Array:
         """A gradient in x as one in y."""
         s = self._levelled(y)
         s[s == 0] = 1e-30
-        by_s = (self.coefficients @ gradient * np.prod(s**self.powers, axis=-1)) @ self.powers / s
+        by_s = (self.coefficients @ gradient * self._products(s)) @ self.powers / s
         return gradient + (by_s * (1 - (s / _REACH) ** 2)) @ self.whitening
+
+    def _products(self, s: Array) -> Array:
+        return np.concatenate([s, np.ones((*s.shape[:-1], 1))], axis=-1)[..., self._factors].prod(axis=-2)
+
+    @cached_property
+    def _factors(self) -> NDArray[np.int64]:
+        """The variable (factor, term) that each monomial multiplies in; one past the last stands for 1."""
+        return np.sum(np.cumsum(self.powers, axis=1) <= np.arange(self.powers.sum(1).max())[:, None, None], axis=-1)
 
     def _levelled(self, y: Array) -> Array:
         return _REACH * np.tanh((y - self.centre) @ self.whitening.T / _REACH)

@@ -33,7 +33,10 @@ class Target:
         anneal: Whether the search may begin by least squares on the residuals. Where they are averages over latent
             variables they give the curvature but not the likelihood, and it maximises the model's own logp instead.
         curved: Whether the posterior may be a thin, curved ridge, which it would pay to straighten.
-        subsample: Gives a target on fewer rows with the same free variables, or None. The search begins on that.
+        on_rows: Where rows are costly, it gives a target with the same free variables on some of them, with
+            independent errors. Those of all rows must share one factor.
+        searched_rows: If the search is to begin on a sample of the rows, its size.
+        terms: Of the log-likelihood, if that is not the model's own.
         check: Given the reported values at the best mode, it may refuse them before any sampling.
     """
 
@@ -52,7 +55,9 @@ class Target:
     starts: int = 12
     anneal: bool = True
     curved: bool = False
-    subsample: Callable[[], "Target | None"] = lambda: None
+    on_rows: Callable[[Any], "Target"] | None = None
+    searched_rows: int = 0
+    terms: Any = None
     check: Callable[[Mapping[str, Any]], None] = lambda _: None
 
     @property

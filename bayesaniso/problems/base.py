@@ -83,10 +83,6 @@ class Problem(ABC):
         """The hyperparameters that are set by their marginal likelihood and not sampled."""
         return []
 
-    def _subsample(self) -> Target | None:
-        """The target for a sample of the rows, where the search for modes would be slow on all of them."""
-        return None
-
     def _slopes(self, values: Mapping[str, Array]) -> Mapping[str, Array] | None:
         """`Target.slopes`, where finite differences would be slow."""
         return None
@@ -265,7 +261,6 @@ class Problem(ABC):
             noise=spec.noise,
             starts=spec.starts,
             curved=spec.curved,
-            subsample=self._subsample,
             check=self._check_mode,
         )
 

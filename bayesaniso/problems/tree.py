@@ -48,8 +48,8 @@ def build_tree(
     if rows.pointwise is not None:
         pointwise = _numbered(_terms(density, rows.pointwise))
         groups["log_likelihood"] = pointwise.assign_coords(draw=pointwise["draw"] * rows.thinning)
-    if rows.check is not None:
-        ranked = dict(zip(("residual", "replicate"), rows.check, strict=True))
+    if posterior.check is not None:
+        ranked = dict(zip(("residual", "replicate"), posterior.check, strict=True))
         groups["predictive_check"] = xr.Dataset({name: (("sample", "place"), v) for name, v in ranked.items()})
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = _attributes(spec, sampler, posterior)

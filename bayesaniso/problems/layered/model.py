@@ -1,7 +1,8 @@
 """Traveltime tomography in a stack of layers."""
 
 from collections.abc import Mapping
-from functools import cache
+from dataclasses import replace
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -100,7 +101,7 @@ class Layered(TraveltimeProblem):
 
     _Spec = LayeredSpec
     _spec: LayeredSpec
-    _whole: LayeredSpec | None = None  # in a subsample, the spec with all the rows, on which the priors depend
+    _whole: LayeredSpec | None = None  # on some of the rows, the spec with all the rows, on which the priors depend
 
     def _build(self) -> tuple[Any, Any]:
         spec = self._spec
@@ -194,14 +195,18 @@ class Layered(TraveltimeProblem):
         """A single free axis, which is anywhere if its layer proves nearly isotropic."""
         return ["tilt", "azimuth"] if self._spec.free_axes.tolist() == [True] else []
 
-    def _subsample(self) -> Target | None:
-        spec = self._spec
+    @cached_property
+    def _target(self) -> Target:
+        spec, target = self._spec, super()._target
+        if not spec.tracer.bends or spec.sampled_statics or self._is_straightened:
+            return target
         enough = _SUBSAMPLE_ROWS * max(4, len(spec.media) + sum(face.x.size for face in spec.faces) // 4)
-        if not spec.tracer.bends or spec.sampled_statics or len(spec.frame) < 2 * enough:
-            return None
-        subsample = self._of(spec.of_rows(np.sort(np.random.default_rng(0).permutation(len(spec.frame))[:enough])))
-        subsample._whole, subsample._sized = spec, None
-        return subsample._target
+        return replace(target, on_rows=self._on_rows, searched_rows=enough * (len(spec.frame) >= 2 * enough))
+
+    def _on_rows(self, rows: np.ndarray) -> Target:
+        part = self._of(self._spec.of_rows(rows))
+        part._whole, part._sized = self._spec, None
+        return part._target
 
     def _slopes(self, values: Mapping[str, Array]) -> Mapping[str, Array] | None:
         spec = self._spec

@@ -1,0 +1,108 @@
+"""A few rows that stand in for a large survey.
+
+Near the posterior, the residuals of thousands of picks move in only some tens of ways, since times change smoothly with
+the sensors' places. So a few well-chosen rows give all the others by a linear map, which is learnt from snapshots of
+the true model (empirical interpolation), and the misfit of all is then a quadratic form in those few.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from scipy.linalg import cholesky, qr, solve_triangular
+
+from bayesaniso import parallel
+from bayesaniso.inference.density import Array, Density
+from bayesaniso.inference.modes import Mode
+from bayesaniso.inference.progress import Progress
+from bayesaniso.noise.normal import Normal
+
+_ERROR = 0.03  # that the map may leave in the length of the scaled residuals, and so about that in the log-likelihood
+_FEWEST_ROWS, _MOST_SHARE = 300, 0.3  # a survey's rows, and the share of them that may stand in, for it to pay
+_FIRST, _MOST_SNAPSHOTS = 120, 720
+_SPARE = 1.5  # snapshots for each row chosen, or the map would only have learnt them by heart
+_CANDIDATES, _FURTHER = 2500, 30  # rows: among which they are chosen, and how many are taken beyond the need
+_REACH = (0.7, 2.0)  # of the snapshots, in linearised widths
+
+
+class Snapshots:
+    """The true model's residuals in earths about some modes, over their scales and less those of the first mode."""
+
+    def __init__(self, modes: list[Mode], rng: np.random.Generator, progress: Progress) -> None:
+        self.modes, self.density, self.rng, self.progress = modes, modes[0].density, rng, progress
+        self._origin, self._scale = self.density.fit_of_rows(modes[0].x)[:2]
+        self._changes = np.empty((0, self._origin.size), np.float32)
+
+    @staticmethod
+    def suit(density: Density) -> bool:
+        """Whether the rows are costly and many, and their likelihood depends on a sum of squares alone."""
+        target, rows = density.target, len(density.rows(density.centre)[0])
+        few_parameters = _SPARE * 3 * density.size < min(_MOST_SNAPSHOTS, _MOST_SHARE * rows * _SPARE)
+        return bool(target.on_rows) and isinstance(target.noise, Normal) and rows >= _FEWEST_ROWS and few_parameters
+
+    def add(self, points: Array) -> None:
+        """Those at some further points. An earth far off the ridge is scaled down, as it needs no such precision."""
+        self.progress.stage("Choosing a few rows to stand in for all", len(points))
+
+        def change(x: Array) -> Array:
+            moved = (self.density.fit_of_rows(x)[0] - self._origin) / self._scale
+            self.progress.advance()
+            return (moved / max(1, np.linalg.norm(moved) / (2 * np.sqrt(x.size)))).astype(np.float32)
+
+        found = [change for change in parallel.many(change, points) if np.isfinite(change).all()]
+        self._changes = np.vstack([self._changes, *found])
+
+    def stand_in(self) -> Density | None:
+        """A density on a few rows, with more snapshots taken as needed; None if it would take too many."""
+        if not (taken := len(self._changes)):
+            self.add(self._scattered(taken := max(_FIRST, 6 * self.density.size)))
+        while len(self._changes) > taken / 2:
+            rows = self._chosen()
+            if rows.size > _MOST_SHARE * self._origin.size:
+                break
+            if _SPARE * rows.size <= len(self._changes):
+                return self._density_on(rows)
+            if taken >= _MOST_SNAPSHOTS:
+                break
+            self.add(self._scattered(more := min(taken // 2, _MOST_SNAPSHOTS - taken)))
+            taken += more
+        return None
+
+    def _scattered(self, count: int) -> Array:
+        density, free = self.density, ~self.density.hyper
+        which = np.arange(count) % len(self.modes)
+        points = np.array([self.modes[k].x for k in which])
+        for k, mode in enumerate(self.modes):
+            z = self.rng.standard_normal((free.sum(), np.sum(which == k)))
+            moves = solve_triangular(cholesky(mode.precision), z * self.rng.uniform(*_REACH, z.shape[1]))
+            points[np.ix_(which == k, free)] += density.spread[free] * moves.T
+        return points
+
+    def _chosen(self) -> NDArray[np.int64]:
+        """The fewest rows whose snapshots give the others', by pivoted QR."""
+        count, size = self._changes.shape
+        candidates = self.rng.permutation(size)[:_CANDIDATES]
+        triangle, order = qr(self._changes[:, candidates].astype(float), mode="r", pivoting=True)
+        left = np.cumsum(np.sum(triangle**2, axis=1)[::-1])[::-1] * size / candidates.size / count
+        needed, ample = np.sum(left > _ERROR**2), np.sum(left > (_ERROR / 30) ** 2)  # some more serve in the tails
+        return np.sort(candidates[order[: max(1, needed, min(ample, needed + _FURTHER, int(count / _SPARE)))]])
+
+    def _density_on(self, rows: NDArray[np.int64]) -> Density:
+        target, scale = self.density.target, self._scale
+        assert target.on_rows is not None
+        interpolation = np.linalg.pinv(self._changes[:, rows].astype(float)) @ self._changes
+        origin, spread = self._origin / scale, interpolation.T
+        if correlated := target.correlated:
+            origin, spread = (correlated.covariance.whiten(a) for a in (self._origin, scale[:, None] * spread))
+        gram = spread.T @ spread
+        root = cholesky(gram + 1e-12 * np.trace(gram) * np.eye(rows.size))
+        within = solve_triangular(root, origin @ spread, trans="T")
+        beyond = max(origin @ origin - within @ within, 0.0)  # the squares that no earth changes
+
+        few = target.on_rows(rows)
+        residual = within + pt.dot(root / scale[rows], few.residual - self._origin[rows])
+        factor = pt.flatten(few.scale)[0] / (correlated.covariance.white if correlated else scale)[rows[0]]
+        total = -(pt.sum(residual**2) + beyond) / (2 * factor**2) - origin.size * pt.log(factor)
+        changed = {"model": few.model, "residual": residual, "scale": factor, "terms": total[None]}
+        return self.density.stand_in(replace(target, **changed, correlated=None, on_rows=None, slopes=lambda _: None))
