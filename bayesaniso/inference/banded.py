@@ -1,9 +1,14 @@
 """Cholesky factors of a sparse precision that is banded, but for a few dense rows and columns."""
 
+from copy import copy
+from typing import Self
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.linalg import cholesky, cholesky_banded, lapack, solve_triangular
+from scipy.linalg import cholesky, cholesky_banded, solve_triangular
+
+from bayesaniso.jit import compiled
 
 Array = NDArray[np.float64]
 
@@ -11,21 +16,29 @@ _MANY_COLUMNS, _BLOCK = 8, 128
 
 
 class Bordered:
-    """A symmetric matrix, reordered by `places` into a band; those with an infinite place form its border."""
+    """J'J, reordered by `places` into a band. Columns with an infinite place form its border, and J must not see them.
 
-    def __init__(self, matrix: sparse.sparray, places: Array) -> None:
+    The band has room for the matrices that have the `pattern`.
+    """
+
+    def __init__(self, design: sparse.sparray, pattern: sparse.sparray, places: Array) -> None:
         self.order, self.inner = np.argsort(places, kind="stable"), int(np.isfinite(places).sum())
         self._rank = np.argsort(self.order)
-        rows, columns, _ = entries = self._lower(matrix)
-        width = np.max((rows - columns)[rows < self.inner], initial=0)
-        self.band = np.zeros((width + 1, self.inner), order="F")
-        self.border = np.zeros((places.size - self.inner, places.size))
-        self._add(entries, self.band, self.border)
+        rows, columns, _ = self._lower(pattern)
+        ranked = sparse.csr_array(design)[:, self.order[: self.inner]]
+        ranked.sum_duplicates()
+        starts, ranks = ranked.indptr.astype(np.int64), ranked.indices.astype(np.int64)
+        spans = ranks[starts[1:][seen := np.diff(starts) > 0] - 1] - ranks[starts[:-1][seen]]
+        width = max(np.max((rows - columns)[rows < self.inner], initial=0), spans.max(initial=0))
+        self.band = _gram(starts, ranks, ranked.data, np.zeros((self.inner, width + 1))).T
 
     def factor(self, scale: float, extra: sparse.sparray) -> "Factor":
-        """The factor of `scale` times this matrix plus `extra`, which must lie within its band."""
-        band, border = scale * self.band, scale * self.border
-        self._add(self._lower(extra), band, border)
+        """The factor of `scale` times this matrix plus `extra`, which must have the pattern."""
+        band, border = scale * self.band, np.zeros((self.order.size - self.inner, self.order.size))
+        rows, columns, values = self._lower(extra)
+        inside = rows < self.inner
+        band[(rows - columns)[inside], columns[inside]] += values[inside]
+        border[rows[~inside] - self.inner, columns[~inside]] += values[~inside]
         return Factor(band, border, self.order)
 
     def _lower(self, matrix: sparse.sparray) -> tuple[NDArray, NDArray, Array]:
@@ -33,11 +46,33 @@ class Bordered:
         rows, columns = self._rank[entries.row], self._rank[entries.col]
         return rows[lower := rows >= columns], columns[lower], entries.data[lower]
 
-    def _add(self, entries: tuple[NDArray, NDArray, Array], band: Array, border: Array) -> None:
-        rows, columns, values = entries
-        inside = rows < self.inner
-        band[(rows - columns)[inside], columns[inside]] += values[inside]
-        border[rows[~inside] - self.inner, columns[~inside]] += values[~inside]
+
+@compiled()
+def _gram(starts: NDArray, columns: NDArray, values: Array, band: Array) -> Array:
+    """Add J'J to a band (column, distance below the diagonal), for J in compressed rows with rising columns."""
+    for row in range(starts.size - 1):
+        for i in range(starts[row], starts[row + 1]):
+            line = band[columns[i]]
+            for j in range(np.uint64(i), np.uint64(starts[row + 1])):
+                line[np.uint64(columns[j] - columns[i])] += values[i] * values[j]
+    return band
+
+
+@compiled(fastmath={"reassoc", "contract"})
+def _substituted(band: NDArray, x: Array, transposed: bool) -> Array:
+    """Solve in place with a lower triangle in that layout, which may be in single precision."""
+    for step in range(x.size):
+        i = x.size - 1 - step if transposed else step
+        below = x[i + 1 : i + band.shape[1]]
+        line, own = band[i, 1 : 1 + below.size], x[i]
+        if transposed:
+            for j in range(below.size):
+                own -= line[j] * below[j]
+        x[i] = own = own / band[i, 0]
+        if not transposed:
+            for j in range(below.size):
+                below[j] -= line[j] * own
+    return x
 
 
 class Factor:
@@ -49,6 +84,12 @@ class Factor:
         self._edge = self._in_band(border[:, : self._inner].T, "N").T
         self._corner = cholesky(border[:, self._inner :] - self._edge @ self._edge.T, lower=True, check_finite=False)
         self.log_determinant = float(np.log(self._band[0]).sum() + np.log(np.diag(self._corner)).sum())
+
+    def halved(self) -> Self:
+        """With its band in single precision. A solve waits on memory, and a sampler is exact under any linear map."""
+        other = copy(self)
+        other._band = self._band.astype(np.float32)
+        return other
 
     def whiten(self, gradient: Array) -> Array:
         """L^-1 times a vector, or times columns."""
@@ -70,11 +111,12 @@ class Factor:
     def _in_band(self, values: Array, transposed: str) -> Array:
         columns = values.reshape(self._inner, -1)
         if columns.shape[1] < _MANY_COLUMNS:
-            return lapack.dtbtrs(self._band, columns, "L", transposed)[0].reshape(values.shape)
+            solved = [_substituted(self._band.T, np.array(column), transposed == "T") for column in columns.T]
+            return np.transpose(solved).reshape(values.shape)
         return self._in_blocks(np.array(columns, order="C"), transposed)
 
     def _in_blocks(self, x: Array, transposed: str) -> Array:
-        """LAPACK's banded solver takes one column at a time, and dense panels are many times quicker."""
+        """For many columns, dense panels are many times quicker."""
         height, starts = len(self._band), range(0, self._inner, _BLOCK)
         for start in starts if transposed == "N" else reversed(starts):
             size = min(_BLOCK, self._inner - start)
@@ -100,6 +142,11 @@ class Downdated:
         self._columns = self._columns @ (vectors / np.sqrt(losses))
         self._stretch = (1 - losses) ** -0.5 - 1
         self.log_determinant = factor.log_determinant + float(np.log1p(-losses).sum() / 2)
+
+    def halved(self) -> Self:
+        other = copy(self)
+        other._factor = self._factor.halved()
+        return other
 
     def whiten(self, gradient: Array) -> Array:
         return self._stretched(self._factor.whiten(gradient))

@@ -4,6 +4,7 @@ Matrices span the coordinates that are not hyperparameters, each in prior widths
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -59,25 +60,33 @@ def clipped(matrix: Array, floor: float) -> Array:
     return (vectors * np.maximum(values, floor)) @ vectors.T
 
 
-def best_shift(log_marginal: Callable[[Array], float], count: int) -> Array:
-    """The shift of so many hyperparameters, in prior widths, that maximises a linearised marginal likelihood."""
+def best_shift(log_marginal: Callable[[Array], tuple[float, Array]], count: int) -> tuple[Array, float]:
+    """The shift of so many hyperparameters, in prior widths, that maximises a linearised marginal likelihood.
+
+    `log_marginal` gives its gradient too. What the shift gains is returned with it.
+    """
     if (start := np.zeros(count)).size == 0:
-        return start
-    level, losses = log_marginal(start), []
+        return start, 0.0
+    (level, slope), losses = log_marginal(start), []
 
     def loss(shift: Array) -> tuple[float, Array]:
-        here, *ahead = parallel.many(log_marginal, shift + _NUDGE * np.eye(count + 1, count, -1))
-        return level - here, (here - np.array(ahead)) / _NUDGE
+        here, gradient = log_marginal(shift) if shift.any() else (level, slope)
+        return level - here, -gradient
 
     def watch(intermediate_result: Any) -> None:
         losses.append(intermediate_result.fun)
         if len(losses) > 3 and losses[-4] - losses[-1] < 0.1:  # far less than the hyperparameters' own uncertainty
             raise StopIteration
 
-    options = {"ftol": 1e-4, "gtol": 0.05, "maxiter": 30}
-    return minimize(
-        loss, start, method="L-BFGS-B", jac=True, bounds=[(-2, 2)] * count, callback=watch, options=options
-    ).x
+    options = {"ftol": 1e-4, "gtol": 0.05, "maxiter": 30, "maxls": 6}
+    best = minimize(loss, start, method="L-BFGS-B", jac=True, bounds=[(-2, 2)] * count, callback=watch, options=options)
+    return best.x, -float(best.fun)
+
+
+def differenced(function: Callable[[Array], float], shift: Array) -> tuple[float, Array]:
+    """A function of the hyperparameters' shift, with its gradient."""
+    here, *ahead = parallel.many(function, shift + _NUDGE * np.eye(shift.size + 1, shift.size, -1))
+    return here, (np.array(ahead) - here) / _NUDGE
 
 
 class Linearisation:
@@ -130,8 +139,9 @@ class Linearisation:
         step = solve_triangular(root, gradient, lower=True, check_finite=False)
         return float(value + step @ step / 2 - np.log(np.diag(root)).sum())
 
-    def best_hyper(self) -> Array:
-        return best_shift(self.log_marginal, int(self.density.hyper.sum()))
+    def best_hyper(self) -> tuple[Array, float]:
+        """Their shift, and what it gains."""
+        return best_shift(partial(differenced, self.log_marginal), int(self.density.hyper.sum()))
 
     def hyper_precision(self) -> Array:
         """The curvature of the marginal likelihood in the hyperparameters."""

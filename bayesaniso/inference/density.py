@@ -26,6 +26,12 @@ Array = NDArray[np.float64]
 
 _POOL = 500
 _FEW = 30  # with no more coordinates than this, the prior's Hessian is differenced column by column
+_LARGE = 1_000_000  # values
+
+
+def stored_type(count: int) -> type:
+    """The precision in which so many values of draws are kept."""
+    return np.float32 if count > _LARGE else np.float64
 
 
 class Density:
@@ -53,8 +59,9 @@ class Density:
         """The density of a target that differs from this one's only in its likelihood, and so shares its prior."""
         other = copy(self)
         other.target, other._model = target, target.model
-        for name in ("likelihood", "rows", "fit_of_rows", "_pointwise", "_terms", "_reported", "_periods"):
-            vars(other).pop(name, None)
+        for name, member in vars(Density).items():
+            if isinstance(member, cached_property) and name not in ("top_prior", "_sparsity"):
+                vars(other).pop(name, None)
         return other
 
     def stand_in(self, target: Target) -> "Density":
@@ -99,6 +106,10 @@ class Density:
     def _reported(self) -> Callable[[Array], tuple]:
         variables = [self._model[name].astype("float64") for name in self.target.reported]
         return self._compile(self._model.replace_rvs_by_values(variables))
+
+    @cached_property
+    def _reported_shapes(self) -> list[tuple[int, ...]]:
+        return [np.shape(value) for value in self._reported(self.centre)]
 
     @cached_property
     def _pointwise(self) -> Any:
@@ -159,18 +170,21 @@ class Density:
         """The free variables at the points x (..., size), with PyMC's transforms undone."""
         model, parts = self._model, self.split(x)
         bounded = [rv for rv in model.free_RVs if model.rvs_to_transforms[rv]]
-        batch = {model.rvs_to_values[rv]: pt.as_tensor(parts[rv.name]) for rv in model.free_RVs}
-        values = pytensor.function([], vectorize_graph(model.replace_rvs_by_values(bounded), batch), mode=UNCOMPILED)()
+        graphs = model.replace_rvs_by_values(bounded)
+        behind, inputs = set(ancestors(graphs)), {model.rvs_to_values[rv]: parts[rv.name] for rv in model.free_RVs}
+        batch = {variable: pt.as_tensor(part.astype(float)) for variable, part in inputs.items() if variable in behind}
+        values = pytensor.function([], vectorize_graph(graphs, batch), mode=UNCOMPILED)()
         return parts | {rv.name: value for rv, value in zip(bounded, values, strict=True)}
 
     def values(self, x: Array) -> dict[str, Array]:
         """The reported variables at the points x (..., size)."""
-        points = [self._reported(point) for point in np.ascontiguousarray(x).reshape(-1, self.size)]
-        stacked = (np.array(column) for column in zip(*points, strict=True))
-        return {
-            name: values.reshape(x.shape[:-1] + values.shape[1:])
-            for name, values in zip(self.target.reported, stacked, strict=True)
-        }
+        points, shapes = x.reshape(-1, self.size), self._reported_shapes
+        columns = [np.empty((len(points), *shape), stored_type(len(points) * np.prod(shape))) for shape in shapes]
+        for i, point in enumerate(points):
+            for column, value in zip(columns, self._reported(point), strict=True):
+                column[i] = value
+        named = zip(self.target.reported, columns, shapes, strict=True)
+        return {name: column.reshape(x.shape[:-1] + shape) for name, column, shape in named}
 
     def flat_values(self, x: Array) -> Array:
         """All reported values at one point, as one vector."""
@@ -182,7 +196,7 @@ class Density:
 
     def unflatten(self, flat: Array) -> dict[str, Array]:
         """The inverse of `flat_values`, along the last axis."""
-        shapes = [np.shape(value) for value in self._reported(self.centre)]
+        shapes = self._reported_shapes
         parts = np.split(flat, np.cumsum([int(np.prod(shape)) for shape in shapes])[:-1], axis=-1)
         named = zip(self.target.reported, parts, shapes, strict=True)
         return {name: part.reshape(flat.shape[:-1] + shape) for name, part, shape in named}

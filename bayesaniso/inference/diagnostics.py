@@ -2,39 +2,39 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayesaniso import parallel
 from bayesaniso.elasticity.circular import unwrapped
+from bayesaniso.inference import mixing
 
 Array = NDArray[np.float64]
 
 MAX_R_HAT, MIN_ESS, MAX_DIVERGENT = 1.01, 400, 0.005
 _MANY = 50  # among more values than this, the worst in a hundred may miss by chance alone
+_BATCH = 32  # values, whose draws fit in the processor's cache
 
 
 def _varies(draws: Array) -> NDArray[np.bool_]:
     """Which values are not constant, to rounding."""
-    return np.ptp(draws, axis=(0, 1)) > 1e-11 * np.maximum(np.abs(draws).max((0, 1)), 1e-3)
+    least, most = draws.min((0, 1)), draws.max((0, 1))
+    return most - least > 1e-11 * np.maximum(np.maximum(most, -least), 1e-3)
 
 
 def diagnose(draws: Array, statistic: str, period: float | None = None) -> Array:
     """`r_hat`, `ess_bulk` or `ess_tail` for each value; NaN for constants, or with too few chains or draws."""
-    from arviz_stats.base import array_stats
-
-    measure = {
-        "r_hat": array_stats.rhat,
-        "ess_bulk": array_stats.ess,
-        "ess_tail": partial(array_stats.ess, method="tail", prob=(0.05, 0.95)),
-    }[statistic]
+    measure = {"r_hat": mixing.r_hat, "ess_bulk": mixing.ess_bulk, "ess_tail": mixing.ess_tail}[statistic]
     flat = unwrapped(draws, period, axis=(0, 1)).reshape(*draws.shape[:2], -1)
     result, moving = np.full(flat.shape[2], np.nan), _varies(flat)
     if draws.shape[1] >= 4 and (draws.shape[0] > 1 or statistic != "r_hat"):
+        batches = np.array_split(np.flatnonzero(moving), 1 + moving.sum() // _BATCH) if moving.any() else []
         with np.errstate(all="ignore"):
-            result[moving] = parallel.many(lambda value: measure(flat[..., value]), np.flatnonzero(moving))
+            found = parallel.many(
+                lambda batch: measure(np.moveaxis(flat[..., batch], 2, 0).astype(float, "C")), batches
+            )
+        result[moving] = np.concatenate([[], *found])
     return result.reshape(draws.shape[2:])
 
 

@@ -1,38 +1,29 @@
-"""Inference for fields of thousands of values: sparse Gauss-Newton, then chains about the Gaussian at the mode.
+"""The mode of fields of thousands of values, by sparse Gauss-Newton.
 
 All hyperparameters are set by the marginal likelihood.
 """
 
-import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from threadpoolctl import threadpool_limits
+from scipy.sparse.linalg import spsolve_triangular
 
-from bayesaniso import parallel
 from bayesaniso.inference.banded import Bordered, Downdated, Factor
-from bayesaniso.inference.chains import FEWEST_DRAWS, Halt, continued
-from bayesaniso.inference.curvature import best_shift
+from bayesaniso.inference.curvature import best_shift, differenced
 from bayesaniso.inference.density import Array, Density
-from bayesaniso.inference.draws import Budget, Chains, Draws, gather, within_budget
 from bayesaniso.inference.linearised import Linearised, error_bars
 from bayesaniso.inference.modes import value_slopes
-from bayesaniso.inference.nuts import Stretch, run_chains
-from bayesaniso.inference.posterior import Posterior, completed
 from bayesaniso.inference.progress import Progress
-from bayesaniso.inference.row_fit import RowFit
-from bayesaniso.inference.split_hmc import METHOD, SplitHMC
 from bayesaniso.noise.covariance import Covariance
 from bayesaniso.noise.sizing import LinearEarth
 
 DENSE = 2500  # with more unknowns than this, the SVD would take longer than the posterior
-_TRIALS, _PROBES, _TUNE = 40, 150, 120
+_PROBES = 64  # for a trace. They leave a hyperparameter off by an eighth of its own uncertainty
+_FALLING = 0.4  # the most that a step may gain, over the one before, for their factor to serve again
 _FAINT_DRIFT, _RANK = 0.003, 400  # of the white variance, below which whitening ignores a drift; and its rank there
-_FULL = 0.1  # the share of J's entries above which it is as good as dense
-_STEPS = (1, 2, 3, 4, 6, 9, 14, 20, 30)  # in a trajectory
 
 
 @dataclass(frozen=True)
@@ -41,7 +32,7 @@ class Fields:
 
     Attributes:
         jacobian: At x, the derivatives of the residuals.
-        prior_root: At x, a matrix R with R'R the prior's precision.
+        prior_root: At x, a lower triangular R with R'R the prior's precision.
         places: Sorted by these, the coordinates make J'J banded. Those coupled to all others have infinity.
     """
 
@@ -66,18 +57,21 @@ class Quadratic:
         self._lost: Array | None = None
         self.covariance, weights = covariance, covariance.own**-0.5 if covariance else weights
         self.design = sparse.diags_array(weights) @ fields.jacobian(x)
-        root = abs(fields.prior_root(x))  # a trace of the prior, so that the band has room for it
-        self._fisher = Bordered(_gram(self.design) + 1e-30 * root.T @ root, fields.places)
+        root = abs(fields.prior_root(x))
+        self._fisher = Bordered(self.design, root.T @ root, fields.places)
 
     def factor(self, x: Array) -> Factor | Downdated:
         """The precision's factor, at an x that may differ in its hyperparameters."""
-        root, weight = self.fields.prior_root(x), self._scale[0] / self.density.rows(x)[1][0]
+        root, weight = self.fields.prior_root(x), self._weight(x)
         factor = self._fisher.factor(weight**2, root.T @ root)
         if not self.covariance:
             return factor
         if self._lost is None:
             self._lost = self._lost_to(self.covariance, factor)
         return Downdated(factor, weight * self._lost)
+
+    def _weight(self, x: Array) -> float:
+        return self._scale[0] / self.density.rows(x)[1][0]
 
     def _lost_to(self, covariance: Covariance, factor: Factor) -> Array:
         """Y, where Y Y' is what shared errors take from J'J. For the drift it is Nyström's approximation."""
@@ -99,31 +93,45 @@ class Quadratic:
         step[where] = values
         return step
 
-    def log_marginal(self, shift: Array) -> float:
-        value, gradient = self.density.posterior(x := self.with_hyper(shift))
-        factor = self.factor(x)
-        return float(value + np.sum(factor.whiten(gradient[self.free]) ** 2) / 2 - factor.log_determinant)
+    def log_marginal(self, shift: Array) -> tuple[float, Array]:
+        """Laplace's, for the hyperparameters moved by `shift`; and its gradient, from the same one factorisation.
 
+        The precision is the prior's Q and the data's F. The change of its log-determinant is that of Q's, less a trace
+        that only the directions which the data resolve add to, and so a few random probes give it well (Hutchinson).
+        """
+        x = self.with_hyper(shift)
+        (logp, gradient), factor, root = self.density.posterior(x), self.factor(x), self.fields.prior_root(x)
+        step, weight = factor.solve(gradient := gradient[self.free]), self._weight(x)
+        probes = np.random.default_rng(0).choice([-1.0, 1.0], (step.size, _PROBES)) / np.sqrt(_PROBES)
+        drawn = spsolve_triangular(sparse.csr_matrix(root), probes)
+        resolved = drawn - factor.solve(root.T @ probes)
+        of_data = gradient @ step - np.sum((root @ step) ** 2) + np.vdot(probes, root @ resolved)
 
-def _gram(design: sparse.sparray) -> sparse.sparray:
-    """J'J. Where rays are broad, the dense product is many times quicker."""
-    if design.nnz < _FULL * np.prod(design.shape) or design.shape[1] > DENSE:
-        return design.T @ design
-    dense = design.toarray()
-    return sparse.csr_array(dense.T @ dense)
+        def to_first_order(near: Array) -> float:
+            y = self.with_hyper(near)
+            (value, slope), own = self.density.posterior(y), self.fields.prior_root(y)
+            of_prior = (
+                np.sum((own @ step) ** 2) - np.vdot(own @ drawn, own @ resolved) + 2 * np.log(own.diagonal()).sum()
+            )
+            return value + slope[self.free] @ step - (of_prior + of_data * (self._weight(y) / weight) ** 2) / 2
+
+        return float(logp + gradient @ step / 2 - factor.log_determinant), differenced(to_first_order, shift)[1]
 
 
 def find_map(fields: Fields, x: Array) -> Array:
-    """Gauss-Newton ascent with the hyperparameters held."""
-    for _ in range(30):
-        quadratic, (logp, gradient) = Quadratic(fields, x), fields.density.posterior(x)
-        step = quadratic.spread_out(quadratic.factor(x).solve(gradient[quadratic.free]), quadratic.free)
+    """Gauss-Newton ascent with the hyperparameters held. A factor serves for as long as the gains fall quickly."""
+    (logp, gradient), gains = fields.density.posterior(x), [np.inf, np.inf]
+    for _ in range(60):
+        if not gains[-1] < _FALLING * gains[-2]:
+            quadratic = Quadratic(fields, x)
+            factor, gains = quadratic.factor(x), [np.inf]
+        step = quadratic.spread_out(factor.solve(gradient[quadratic.free]), quadratic.free)
         step /= max(1, 2 * abs(step).max())
-        while not (gain := fields.density.posterior(x + step)[0] - logp) >= 0 and abs(step).max() > 1e-9:
+        while not (ahead := fields.density.posterior(x + step))[0] >= logp and abs(step).max() > 1e-9:
             step /= 3
-        if not gain > 0.05:
+        if not (gain := ahead[0] - logp) > 0.05:
             break
-        x = x + step
+        x, (logp, gradient), gains = x + step, ahead, [*gains, gain]
     return x
 
 
@@ -133,8 +141,7 @@ def best_mode(fields: Fields, x: Array, progress: Progress, rounds: int = 5) -> 
     x, count = find_map(fields, x), int(fields.density.hyper.sum())
     for done in range(1, rounds + 1):
         quadratic = Quadratic(fields, x)
-        shift = best_shift(quadratic.log_marginal, count)
-        gain = quadratic.log_marginal(shift) - quadratic.log_marginal(0 * shift)
+        shift, gain = best_shift(quadratic.log_marginal, count)
         x = find_map(fields, quadratic.with_hyper(shift))
         progress.advance(1 if gain > 2 else rounds - done + 1)
         if gain <= 2:
@@ -158,80 +165,3 @@ def least_squares(quadratic: Quadratic) -> Linearised:
         design = quadratic.design.toarray() * density.spread[free]
         svd_sd, singular = error_bars(design, value_slopes(density, mode, free))
     return Linearised(best, svd_sd, np.full(best.size, np.nan), singular, mode)
-
-
-def infer_fields(fields: Fields, mode: Array, budget: Budget, seed: int, progress: Progress) -> Posterior:
-    rng = np.random.default_rng(seed)
-    with threadpool_limits(1), np.errstate(all="ignore"):
-        gaussian = _Gaussian(Quadratic(fields, mode), rng)
-        draws = gaussian.sample(budget, progress)
-        return completed(fields.density, draws, RowFit.of(fields.density, draws.x, progress), gaussian.linearised())
-
-
-class _Gaussian:
-    def __init__(self, quadratic: Quadratic, rng: np.random.Generator) -> None:
-        self.quadratic, self.density, self.free, self.rng = quadratic, quadratic.density, quadratic.free, rng
-        self.factor, self.centre = quadratic.factor(quadratic.x), quadratic.x
-        # Slight skew in thousands of directions adds up, so move from the mode to where the mean gradient vanishes.
-        z = self._normals(100)
-        pull = np.mean([self.density.posterior(x)[1] for x in self._points(np.vstack([z, -z]))], axis=0)
-        self.centre = self.centre + quadratic.spread_out(self.factor.solve(pull[self.free]), self.free)
-
-    def sample(self, budget: Budget, progress: Progress) -> Draws:
-        """Rounds that each continue the chains, until they have converged or the budget ends."""
-        halt = Halt(time.monotonic() + 60 * budget.max_minutes)
-        starts = self._normals(budget.chains)
-        advance, method = self._sampler(budget.method, halt, progress)
-        chains: Chains = []
-
-        def sample(count: int) -> Draws:
-            nonlocal starts, chains
-            latest = advance(starts, count)
-            starts = np.array([chain["z"][-1] for chain in latest if len(chain["z"])])
-            for chain in latest:
-                chain["x"] = self._points(chain.pop("z"))
-            chains = continued(chains, latest)
-            if halt.cause and max(len(chain["x"]) for chain in chains) < FEWEST_DRAWS:
-                raise KeyboardInterrupt
-            return gather(self.density, chains, halt.cause or "draws", method, lambda _: {})
-
-        return within_budget(sample, budget)
-
-    def _sampler(self, method: str, halt: Halt, progress: Progress) -> tuple[Callable[[Array, int], Chains], str]:
-        """What continues chains from their starts by so many draws, and its name."""
-
-        def nuts(starts: Array, count: int) -> Chains:
-            progress.stage(f"Sampling {count:,} draws a chain by NUTS", len(starts) * (_TUNE + count))
-            return run_chains(self._whitened, starts, Stretch(_TUNE, count, 0.8), self.rng, halt, progress)
-
-        if method == "nuts":
-            return nuts, "NUTS"
-        hmc = SplitHMC.tuned(self._whitened, self._normals(_TRIALS), _STEPS, self.rng)
-        hmc = hmc or SplitHMC(self._whitened, 2 * _STEPS[-1])
-        return lambda starts, count: hmc.chains(starts, count, self.rng, halt, progress), METHOD
-
-    def linearised(self) -> Linearised:
-        """A Gaussian draw is the sum of what noise in the prior and in the data would do: that gives their shares."""
-        density, quadratic, mode = self.density, self.quadratic, self.quadratic.x
-        found, variances, root = least_squares(quadratic), [], quadratic.fields.prior_root(mode)
-        prior, data = (m.T @ self.rng.standard_normal((m.shape[0], _PROBES)) for m in (root, quadratic.design))
-        if covariance := quadratic.covariance:
-            errors = covariance.colour(self.rng.standard_normal((covariance.own.size, _PROBES)))
-            data = quadratic.fields.jacobian(mode).T @ covariance.solve(errors)
-        for moves in map(self.factor.solve, (prior, data)):
-            moved = [density.flat_values(mode + quadratic.spread_out(1e-3 * move, self.free)) for move in moves.T]
-            variances.append(np.mean(np.square(moved - found.best), axis=0))
-        return replace(found, prior_share=variances[0] / sum(variances))
-
-    def _normals(self, count: int) -> Array:
-        return self.rng.standard_normal((count, np.count_nonzero(self.free)))
-
-    def _points(self, z: Array) -> Array:
-        x = np.tile(self.centre, (len(z), 1))
-        for point, move in zip(x, parallel.many(self.factor.colour, z), strict=True):
-            point[self.free] += move
-        return x
-
-    def _whitened(self, z: Array) -> tuple[float, Array]:
-        value, gradient = self.density.posterior(self._points(z[None])[0])
-        return value, self.factor.whiten(gradient[self.free])

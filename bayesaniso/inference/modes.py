@@ -220,8 +220,7 @@ def polish(density: Density, x: Array) -> Mode:
     """Alternate between the hyperparameters, by their marginal likelihood, and the rest, by the model's own logp."""
     for _ in range(8):
         linear = Linearisation(density, x)
-        shift = linear.best_hyper()
-        gain = linear.log_marginal(shift) - linear.log_marginal(0 * shift)
+        shift, gain = linear.best_hyper()
         x = find_map(density, linear.with_hyper(shift), partial(_exact, density), tolerance=0.005)
         if gain < 0.2:
             break

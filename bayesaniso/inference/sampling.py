@@ -29,10 +29,14 @@ from bayesaniso.inference.whitening import WarpU, Whitened
 
 _PILOT = Stretch(tune=80, draws=80, target_accept=0.8)
 _TUNE = 120
-_CRAWLING, _BRISK = 0.15, 0.2  # effective draws a draw
+_CRAWLING, _BRISK = 0.15, 0.12  # effective draws a draw: that NUTS must give, and the cheaper split HMC
 _TRIALS = 80  # trajectories of split HMC that are tried
-_STEPS = (1, 2, 3, 4, 5, 6)  # with more than these in a trajectory, it is no quicker than NUTS
-_PILOT_STEPS, _PILOT_TRIALS, _PILOT_ACCEPTANCE = (1, 2, 4, 6), 24, 0.75
+_STEPS = (1, 2, 3, 4, 5, 7, 9, 12, 15)  # in a trajectory
+_PILOT_TRIALS, _PILOT_ACCEPTANCE = 24, 0.7
+_ROUNDS = 5  # first rounds' worth of draws, in which split HMC must converge
+# Among more parameters than this, some Gaussian draw always falls where the posterior is not, and a few directions are
+# much slower than the rest. The pilot then runs whatever its trials say, and for long enough to show those.
+_LARGE, _LONG_PILOT = 100, 200
 _THINNINGS = (6, 18, 54)
 _TARGET_ACCEPTS = (0.8, 0.9, 0.97, 0.995)
 
@@ -97,16 +101,21 @@ class Sampling:
         if not self._may_split:
             return None
         trials = self.rng.standard_normal((_PILOT_TRIALS, self.warp.size))
-        if not (hmc := SplitHMC.tuned(self.space, trials, _PILOT_STEPS, self.rng, _PILOT_ACCEPTANCE)):
+        hmc = SplitHMC.tuned(self.space, trials, self._steps, self.rng, _PILOT_ACCEPTANCE)
+        if not (is_large := self.warp.size > _LARGE) and not hmc:
             return None
-        halt = Halt(np.inf)
-        pilot = hmc.chains(self._dispersed_starts(), _PILOT.draws, self.rng, halt, self.progress, self._first)
+        length, halt = _PILOT.draws if hmc else _LONG_PILOT, Halt(np.inf)
+        hmc = hmc or SplitHMC(self.space, max(5, self._steps[-1] // 2 + 1))
+        pilot = hmc.chains(self._dispersed_starts(), length, self.rng, halt, self.progress, self._first)
         pilot = self._placed(pilot, [], halt, METHOD)
         if halt.cause:
             return self._so_far(halt.cause)
         if min(chain["acceptance_rate"].mean() for chain in pilot) < _PILOT_ACCEPTANCE - 0.2:
             return None
         self._whiten(pilot)
+        if is_large:
+            values = [[self.modes[0].density.flat_values(x) for x in chain["x"]] for chain in pilot]
+            self.space = self.space.quickened(np.array([chain["u"] for chain in pilot]), np.array(values))
         return self._split_hmc(pilot)
 
     def _split_hmc(self, pilot: Chains) -> Draws | None:
@@ -116,9 +125,9 @@ class Sampling:
         if time.monotonic() > self.deadline:
             return self._so_far("time")
         typical = self.space.to_z(np.concatenate([chain["u"] for chain in pilot]))
-        if not (hmc := SplitHMC.tuned(self.space, self.rng.permutation(typical)[:_TRIALS], _STEPS, self.rng)):
+        if not (hmc := SplitHMC.tuned(self.space, self.rng.permutation(typical)[:_TRIALS], self._steps, self.rng)):
             return None
-        most, halt = self.budget.draws or min(3 * self._first, self.budget.max_draws), Halt(self.deadline)
+        most, halt = self.budget.draws or min(_ROUNDS * self._first, self.budget.max_draws), Halt(self.deadline)
         chains: Chains = []
         self._may_split = False  # it has one try
 
@@ -132,7 +141,7 @@ class Sampling:
             diverged = any(chain["diverging"].any() for chain in latest)
             return replace(draws, ending="unsuited") if diverged or _slow(draws, _BRISK) else draws
 
-        draws = in_rounds(sample, self._first, lambda _, spent: min(self._first, most - spent))
+        draws = in_rounds(sample, self._first, lambda draws, spent: min(more_draws(draws), most - spent))
         if draws.ending not in ("draws", "unsuited"):
             return draws
         self._abandoned = continued(pilot, chains)
@@ -181,6 +190,11 @@ class Sampling:
             if time.monotonic() > self.deadline:
                 break
         return None
+
+    @property
+    def _steps(self) -> list[int]:
+        """Those at which split HMC is quicker than NUTS, whose own steps grow with the dimension."""
+        return [steps for steps in _STEPS if steps <= max(5, 0.75 * np.sqrt(self.warp.size))]
 
     def _standardise(self, modes: list[Mode]) -> None:
         self.warp = WarpU(modes[0].density, modes)

@@ -18,8 +18,8 @@ from bayesaniso.inference.progress import Progress
 
 METHOD = "split Hamiltonian Monte Carlo"
 BURN_IN = 20
-_ACCEPTANCE = 0.88
-_ANGLES = (1.6, 2.4)  # radians. A quarter turn gives an independent draw; a little more makes up for rejections
+_ACCEPTANCE, _GLANCE = 0.8, 16  # and the trials after which a hopeless choice of steps is dropped
+_ANGLES = (1.4, 2.2)  # radians. A quarter turn gives an independent draw; a little more makes up for rejections
 _DIVERGENT = 1000  # error in the energy, as for NUTS
 
 
@@ -30,7 +30,7 @@ class _State(NamedTuple):
 
 
 class _Move(NamedTuple):
-    state: _State
+    z: Array
     energy: float
     error: float  # in the energy of the move that was proposed
     angle: float
@@ -56,7 +56,8 @@ class SplitHMC:
         """With the first choice of steps at which most moves from these typical `points` would be accepted."""
         states = parallel.many(lambda z: _State(z, *density(z)), points)
         for steps in choices:
-            if (hmc := cls(density, steps))._acceptance(states, rng) > acceptance:
+            first = (hmc := cls(density, steps))._chances(states[:_GLANCE], rng)
+            if first.mean() > acceptance - 0.2 and np.mean([*first, *hmc._chances(states[_GLANCE:], rng)]) > acceptance:
                 return hmc
         return None
 
@@ -71,8 +72,10 @@ class SplitHMC:
             moves: list[_Move] = []
             own = np.random.default_rng(seed)
             with halt.on_interrupt():
+                state = _State(z, *self.density(z))
                 while len(moves) < BURN_IN + draws and not halt.is_due(on_time=len(moves) >= BURN_IN + FEWEST_DRAWS):
-                    moves.append(self._transition(moves[-1].state if moves else _State(z, *self.density(z)), own))
+                    state, move = self._transition(state, own)
+                    moves.append(move)
                     progress.advance()
                     if self.timid and len(moves) > BURN_IN and moves[-1].error > _DIVERGENT:
                         break
@@ -80,14 +83,14 @@ class SplitHMC:
 
         return each_chain(run, self.density, starts, rng, halt, progress)
 
-    def _acceptance(self, states: list[_State], rng: np.random.Generator) -> float:
+    def _chances(self, states: list[_State], rng: np.random.Generator) -> Array:
         errors = parallel.many(
-            lambda pair: self._transition(*pair).error, list(zip(states, rng.spawn(len(states)), strict=True))
+            lambda pair: self._transition(*pair)[1].error, list(zip(states, rng.spawn(len(states)), strict=True))
         )
-        # At equilibrium this is the mean acceptance. Unlike that, it is also low where the energy only falls.
-        return float(np.mean(2 / (1 + np.exp(np.minimum(np.abs(errors), 100)))))
+        # At equilibrium their mean is that of the acceptance. Unlike that, it is also low where the energy only falls.
+        return 2 / (1 + np.exp(np.minimum(np.abs(errors), 100)))
 
-    def _transition(self, start: _State, rng: np.random.Generator) -> _Move:
+    def _transition(self, start: _State, rng: np.random.Generator) -> tuple[_State, _Move]:
         angle, momentum = rng.uniform(*_ANGLES) / self.steps, rng.standard_normal(start.z.size)
         cosine, sine = np.cos(angle), np.sin(angle)
         state, energy = start, float(momentum @ momentum) / 2 - start.logp
@@ -97,16 +100,16 @@ class SplitHMC:
             state = _State(z, *self.density(z))
             momentum += angle / 2 * (state.gradient + state.z)
             if not np.isfinite(error := momentum @ momentum / 2 - state.logp - energy):
-                return _Move(start, energy, np.inf, angle)
+                return start, _Move(start.z, energy, np.inf, angle)
         if np.log(rng.random()) < -error:
-            return _Move(state, energy + error, error, angle)
-        return _Move(start, energy, error, angle)
+            return state, _Move(state.z, energy + error, error, angle)
+        return start, _Move(start.z, energy, error, angle)
 
     def _as_chain(self, moves: list[_Move], size: int) -> Chain:
         """Under the names that NUTS gives its statistics. No tree is grown."""
         errors = np.array([move.error for move in moves])
         return {
-            "z": np.reshape([move.state.z for move in moves], (len(moves), size)),
+            "z": np.reshape([move.z for move in moves], (len(moves), size)),
             "diverging": errors > _DIVERGENT,
             "energy": np.array([move.energy for move in moves]),
             "n_steps": np.full(len(moves), self.steps),

@@ -10,7 +10,7 @@ import tomli_w
 import xarray as xr
 
 from bayesaniso.compilation import UNCOMPILED
-from bayesaniso.inference.density import Array, Density
+from bayesaniso.inference.density import Array, Density, stored_type
 from bayesaniso.inference.diagnostics import diagnose
 from bayesaniso.inference.draws import Draws
 from bayesaniso.inference.posterior import Posterior
@@ -19,7 +19,6 @@ from bayesaniso.spec.description import Description
 from bayesaniso.spec.sections import Sampler
 
 _PACKAGES = ("bayesaniso", "pymc", "pytensor", "nutpie", "numba", "numpy", "scipy", "xarray", "arviz-stats")
-_LARGE = 1_000_000  # values; a free variable with more is kept in single precision
 _SAMPLE = ("chain", "draw")
 
 
@@ -84,7 +83,7 @@ def _free(density: Density, draws: Draws) -> dict[str, tuple]:
         if name not in draws.values:
             dims = density.target.model.named_vars_to_dims.get(name)
             dims = dims or [f"{name}_dim_{axis}" for axis in range(values.ndim - 2)]
-            variables[name] = ((*_SAMPLE, *dims), values.astype(np.float32) if values.size > _LARGE else values, attrs)
+            variables[name] = ((*_SAMPLE, *dims), values.astype(stored_type(values.size), copy=False), attrs)
     return variables
 
 

@@ -57,7 +57,7 @@ def trace(
     if source_z.size != n or receiver_z.size != n or reflector.size != n:
         raise ValueError("expected one offset, source depth, receiver depth and reflector a pick")
     times, rays, edges = np.empty(n), np.zeros((4, n)), layer_edges(interfaces)
-    possible = _is_physical(v_vertical, v_horizontal, edges)
+    possible = is_physical(v_vertical, v_horizontal, edges)
     for i in range(n):
         if not 0 <= reflector[i] <= interfaces.size:
             raise ValueError("a reflector must be 0 or the number of an interface")
@@ -130,7 +130,8 @@ def slopes(
 
 
 @helper
-def _is_physical(v_vertical: Array, v_horizontal: Array, edges: Array) -> bool:
+def is_physical(v_vertical: Array, v_horizontal: Array, edges: Array) -> bool:
+    """Whether the velocities are positive and the interfaces in order."""
     for i in range(v_vertical.size):
         if not (0 < v_vertical[i] < FAR and 0 < v_horizontal[i] < FAR and edges[i] <= edges[i + 1]):
             return False

@@ -24,21 +24,37 @@ def take_head_waves(
         for i in range(offset.size):
             layers[0, i] = layer_at(edges, source_z[i] + down * SLIVER)
             layers[1, i] = layer_at(edges, receiver_z[i] + down * SLIVER)
+        order, starts = _by_farther_sensor(layers, down, vv.size)
         for refractor in range(vv.size):
             face, p = edges[refractor + (down < 0)], 1 / vh[refractor]
             if abs(face) == FAR:
                 continue
             barrier = _critical_legs(vv, vh, edges, refractor, down, legs)
-            for i in range(offset.size):
+            # The farther sensor must lie between the refractor and a layer that is too fast to cross.
+            first, last = (barrier + 1, refractor) if down > 0 else (refractor, barrier - 1)
+            for i in order[starts[first] : starts[last + 1]]:
                 zs, zr, s, r = source_z[i], receiver_z[i], layers[0, i], layers[1, i]
                 if reflector[i] or max(down * (zs - face), down * (zr - face)) > SLIVER:
-                    continue
-                if min(down * (s - barrier), down * (r - barrier)) <= 0:
                     continue
                 time = p * abs(offset[i]) + legs[0, s] + legs[1, s] * zs + legs[0, r] + legs[1, r] * zr
                 if time < times[i] and legs[2, s] + legs[3, s] * zs + legs[2, r] + legs[3, r] * zr <= abs(offset[i]):
                     times[i], rays[SINE, i], rays[COSINE, i] = time, 1.0, 0.0
                     rays[FASTEST, i], rays[TURN, i] = refractor, face
+
+
+@helper
+def _by_farther_sensor(layers: NDArray[np.int64], down: int, count: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The picks sorted by the layer of their upper sensor, or if not `down` their lower; and where each begins."""
+    order, starts = np.empty(layers.shape[1], np.int64), np.zeros(count + 2, np.int64)
+    for i in range(order.size):
+        starts[down * min(down * layers[0, i], down * layers[1, i]) + 2] += 1
+    for layer in range(count):
+        starts[layer + 2] += starts[layer + 1]
+    for i in range(order.size):
+        place = down * min(down * layers[0, i], down * layers[1, i]) + 1
+        order[starts[place]] = i
+        starts[place] += 1
+    return order, starts
 
 
 @helper

@@ -48,7 +48,7 @@ def point_at(density: Density, truth: Mapping[str, Array], widths: Array) -> tup
             best = min(best, nearest((start + density.centre) / 2), key=miss)
     for _ in range(_SCALE_STEPS * bool(density.hyper.any() and np.isfinite(density.posterior(best)[0]))):
         linear = Linearisation(density, best)
-        best = nearest(linear.with_hyper(linear.best_hyper()))
+        best = nearest(linear.with_hyper(linear.best_hyper()[0]))
         if np.all(abs(best - linear.x) < 0.3 * density.spread):
             break
     return best, misses(best)

@@ -14,7 +14,7 @@ from pytensor.tensor.basic import Alloc, Join, MakeVector, ScalarFromTensor, Spl
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.math import All, Sum
 from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
-from pytensor.tensor.subtensor import AdvancedSubtensor, IncSubtensor, Subtensor
+from pytensor.tensor.subtensor import AdvancedIncSubtensor, AdvancedSubtensor, IncSubtensor, Subtensor
 
 from bayesaniso.tracing.machine import Do
 from bayesaniso.tracing.recorder import Recorder, Value
@@ -116,8 +116,8 @@ class _Tracer(Recorder):
             return [
                 np.concatenate([self.slots(v) for v in inputs if v.shape], op.axis if first.shape else first.example)
             ]
-        if isinstance(op, IncSubtensor) and all(value.constant for value in inputs[2:]):
-            return [self._written(node, inputs)]
+        if isinstance(op, IncSubtensor | AdvancedIncSubtensor) and all(value.constant for value in inputs[2:]):
+            return self._written(node, inputs)
         if not all(value.constant for value in inputs[1:]):
             return None
         indices = [value.example for value in inputs[1:]]
@@ -127,14 +127,19 @@ class _Tracer(Recorder):
             return _perform(node, self.slots(first), *indices)
         return None
 
-    def _written(self, node: Apply, inputs: list[Value]) -> Any:
-        (total, part), reading = inputs[:2], Subtensor(node.op.idx_list)(node.inputs[0], *node.inputs[2:]).owner
-        slots = np.array(self.slots(total), order="C")
-        (where,) = _perform(reading, np.arange(slots.size).reshape(slots.shape), *(v.example for v in inputs[2:]))
+    def _written(self, node: Apply, inputs: list[Value]) -> list | None:
+        """A part set in an array or added to it, unless some place is added to twice."""
+        (total, part), indices = inputs[:2], [value.example for value in inputs[2:]]
+        if _perform(node, np.zeros(total.shape), np.ones(part.shape), *indices)[0].max(initial=0) > 1:
+            return None
+        numbers = 1.0 + np.arange(np.prod(part.shape)).reshape(part.shape)
+        origin = _perform(node, np.zeros(total.shape), numbers, *indices)[0].astype(int)
+        slots, where = np.array(self.slots(total)), origin > 0
+        moved = Value(slots=self.slots(part).ravel()[origin[where] - 1])
         if not node.op.set_instead_of_inc and total.number != 0:
-            part = self.elementwise(Do.Add, Value(slots=np.asarray(slots.ravel()[where])), part)
-        slots.ravel()[where] = self.slots(part)
-        return slots
+            moved = self.elementwise(Do.Add, Value(slots=slots[where]), moved)
+        slots[where] = moved.slots
+        return [slots]
 
 
 def _constant(data: Any) -> Value:

@@ -70,6 +70,7 @@ class Recorder:
         self._held: list = []
         self._constants: set[Held] = set()
         self._entries: list[_Entry] = []
+        self._loaded: dict[Hashable, Value] = {}
         self._known: dict[Hashable, Any] = {}
 
     def slots(self, value: Value) -> Slots:
@@ -82,6 +83,8 @@ class Recorder:
                 if value.held and not value.constant:
                     self._entries.append(_Entry(Load(value.held, run), [value.held], [run]))
             value.slots = _slots_of(self._known[key], value.shape)
+            if not value.constant:  # should it be reshaped and come back to this shape
+                self._loaded[Value(slots=value.slots).key] = value
         return value.slots
 
     def elementwise(self, do: Do, *values: Value) -> Value:
@@ -104,6 +107,11 @@ class Recorder:
         """The results of a function of plain arrays. `name` is equal for functions that do the same."""
         if all(value.constant for value in values):
             return [Value(result, constant=True) for result in function(*map(self.example, values, dtypes))]
+        originals = (self._loaded.get(value.key, value) for value in values)
+        values = [
+            o if getattr(o.example, "dtype", None) == t else v
+            for o, v, t in zip(originals, values, dtypes, strict=True)
+        ]
         if (key := (name, *(value.key for value in values), *dtypes)) not in self._known:
             inputs, first = list(map(self._source, values, dtypes)), len(self._held)
             self._held += function(*(source.read(self._registers, self._held) for source in inputs))

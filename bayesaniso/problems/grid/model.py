@@ -11,12 +11,12 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from bayesaniso.inference.density import Array, Density
+from bayesaniso.inference.field_sampling import infer_fields
 from bayesaniso.inference.fields import (
     Fields,
     Quadratic,
     best_mode,
     find_map,
-    infer_fields,
     least_squares,
     linear_earth,
 )

@@ -31,13 +31,20 @@ class Flat(Tracer):
 
     def times(self, earth: Earth) -> Any:
         from pymc import Data
+        from pytensor import shared
 
+        from bayesaniso.ops.flat import TabulatedTraveltimes
+        from bayesaniso.rays import flat_tables
         from bayesaniso.rays.strata import tracing_order
 
-        picks = self.spec.picks
-        if (order := tracing_order(self.spec.interfaces, picks["source_z"], picks["receiver_z"], picks.turn)) is None:
-            return self.apply(earth, Data)
-        return self.apply(earth, lambda name, values, dims: Data(name, values, dims=dims)[order])[np.argsort(order)]
+        spec, ends = self.spec, (self.spec.picks["source_z"], self.spec.picks["receiver_z"])
+        order = tracing_order(spec.interfaces, *ends, spec.picks.turn)
+        rows = slice(None) if order is None else order
+        times = self.apply(earth, lambda name, values, dims: Data(name, values, dims=dims)[rows])
+        if "depth" not in spec.quantities and flat_tables.repay(spec.interfaces, *ends, self.labels[1]):
+            levels = flat_tables.sensor_levels(*(z[rows] for z in ends))
+            times = TabulatedTraveltimes()(*times.owner.inputs, *map(shared, levels))
+        return times if order is None else times[np.argsort(order)]
 
     def rays(self, earth: Earth) -> Any:
         from bayesaniso.rays.flat_paths import Traced
