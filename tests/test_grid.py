@@ -8,11 +8,14 @@ from scipy import sparse
 from surveys import METRIC, crosswell_geometry
 
 import bayesaniso as ba
+from bayesaniso.inference import fields
 from bayesaniso.inference.banded import Bordered
+from bayesaniso.inference.curvature import differenced
 from bayesaniso.inference.density import Density
 from bayesaniso.inference.posterior import infer
 from bayesaniso.inference.progress import Progress
 from bayesaniso.inference.sampling import Sampling
+from bayesaniso.problems.grid.prior import featureless
 from bayesaniso.spec.sections import Sampler
 
 CELLS = {"cell": 15, "units": METRIC}
@@ -53,6 +56,28 @@ def test_the_sparse_structure_is_that_of_the_model(given):
 
 
 @pytest.mark.long
+def test_the_evidence_has_the_gradient_that_its_probes_give():
+    problem = ba.Grid(picks(), arrival="straight", noise={"errors": "independent"}, **CELLS)
+    structure = problem._fields(Progress(quiet=True))
+    quadratic = fields.Quadratic(structure, fields.find_map(structure, featureless(problem._spec, structure.density)))
+    shift = np.linspace(-0.5, 0.5, structure.density.hyper.sum())
+    exact = differenced(lambda near: quadratic.log_marginal(near)[0], shift)[1]
+    assert abs(exact).max() > 10 and abs(quadratic.log_marginal(shift)[1] - exact).max() < 2
+
+
+def test_averaged_rays_give_the_first_arrivals_of_other_draws_better_than_the_mean_earths():
+    tracer, rng = ba.Grid(picks(), **CELLS)._tracer, np.random.default_rng(0)
+    mean = (np.full(tracer.spec.shape, 2.5),) * 2
+    draws = [(mean[0] * np.exp(0.05 * rng.standard_normal(mean[0].shape)),) * 2 for _ in range(24)]
+    thin = tracer.first_arrivals(mean)
+    exact = np.array([tracer.times(draw, tracer.pieces(tracer.first_arrivals(draw))) for draw in draws[16:]])
+    frozen, averaged = (
+        [tracer.times(draw, tracer.pieces(rays)) for draw in draws[16:]] - exact
+        for rays in (thin, tracer.averaged(mean, draws[:16], thin))
+    )
+    assert abs(averaged.mean()) < 0.25 * frozen.mean() and np.mean(averaged**2) < 0.6 * np.mean(frozen**2)
+
+
 def test_the_sparse_solver_agrees_with_plain_nuts(monkeypatch):
     held = {f"{name}_length_{axis}": 40 for name in ("v_vertical", "ratio") for axis in "zx"}
     held |= {"v_vertical_spread": 0.04, "ratio_spread": 0.02, "noise_scale": 1}

@@ -31,12 +31,12 @@ _PILOT = Stretch(tune=80, draws=80, target_accept=0.8)
 _TUNE = 120
 _CRAWLING, _BRISK = 0.15, 0.12  # effective draws a draw: that NUTS must give, and the cheaper split HMC
 _TRIALS = 80  # trajectories of split HMC that are tried
-_STEPS = (1, 2, 3, 4, 5, 7, 9, 12, 15)  # in a trajectory
+_STEPS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15)  # in a trajectory
 _PILOT_TRIALS, _PILOT_ACCEPTANCE = 24, 0.7
 _ROUNDS = 5  # first rounds' worth of draws, in which split HMC must converge
-# Among more parameters than this, some Gaussian draw always falls where the posterior is not, and a few directions are
-# much slower than the rest. The pilot then runs whatever its trials say, and for long enough to show those.
-_LARGE, _LONG_PILOT = 100, 200
+# Among more parameters than this, some Gaussian draw always falls where the posterior is not, so the pilot runs
+# whatever its trials say. And a few directions are slow under any sampler, so only a divergence leads on to NUTS.
+_LARGE = 100
 _THINNINGS = (6, 18, 54)
 _TARGET_ACCEPTS = (0.8, 0.9, 0.97, 0.995)
 
@@ -102,20 +102,16 @@ class Sampling:
             return None
         trials = self.rng.standard_normal((_PILOT_TRIALS, self.warp.size))
         hmc = SplitHMC.tuned(self.space, trials, self._steps, self.rng, _PILOT_ACCEPTANCE)
-        if not (is_large := self.warp.size > _LARGE) and not hmc:
+        if not hmc and not self._is_large:
             return None
-        length, halt = _PILOT.draws if hmc else _LONG_PILOT, Halt(np.inf)
-        hmc = hmc or SplitHMC(self.space, max(5, self._steps[-1] // 2 + 1))
-        pilot = hmc.chains(self._dispersed_starts(), length, self.rng, halt, self.progress, self._first)
+        hmc, halt = hmc or SplitHMC(self.space, max(5, self._steps[-1] // 2)), Halt(np.inf)
+        pilot = hmc.chains(self._dispersed_starts(), _PILOT.draws, self.rng, halt, self.progress, self._first)
         pilot = self._placed(pilot, [], halt, METHOD)
         if halt.cause:
             return self._so_far(halt.cause)
         if min(chain["acceptance_rate"].mean() for chain in pilot) < _PILOT_ACCEPTANCE - 0.2:
             return None
         self._whiten(pilot)
-        if is_large:
-            values = [[self.modes[0].density.flat_values(x) for x in chain["x"]] for chain in pilot]
-            self.space = self.space.quickened(np.array([chain["u"] for chain in pilot]), np.array(values))
         return self._split_hmc(pilot)
 
     def _split_hmc(self, pilot: Chains) -> Draws | None:
@@ -127,22 +123,27 @@ class Sampling:
         typical = self.space.to_z(np.concatenate([chain["u"] for chain in pilot]))
         if not (hmc := SplitHMC.tuned(self.space, self.rng.permutation(typical)[:_TRIALS], self._steps, self.rng)):
             return None
-        most, halt = self.budget.draws or min(_ROUNDS * self._first, self.budget.max_draws), Halt(self.deadline)
+        most = self.budget.max_draws if self._is_large else min(_ROUNDS * self._first, self.budget.max_draws)
+        most, halt = self.budget.draws or most, Halt(self.deadline)
         chains: Chains = []
         self._may_split = False  # it has one try
 
         def sample(count: int) -> Draws:
             nonlocal chains
-            latest = replace(hmc, timid=True).chains(self._ends(chains or pilot), count, self.rng, halt, self.progress)
+            if chains and self._is_large:  # the pilot had hardly as many draws as there are parameters
+                self._whiten(chains)
+            timid = replace(hmc, density=self.space, timid=True)
+            latest = timid.chains(self._ends(chains or pilot), count, self.rng, halt, self.progress)
             chains = self._placed(latest, chains, halt, METHOD)
             if halt.cause:
                 return self._so_far(halt.cause)
             draws = self._gather(chains, "draws", METHOD)
             diverged = any(chain["diverging"].any() for chain in latest)
-            return replace(draws, ending="unsuited") if diverged or _slow(draws, _BRISK) else draws
+            unsuited = diverged or (_slow(draws, _BRISK) and not self._is_large)
+            return replace(draws, ending="unsuited") if unsuited else draws
 
         draws = in_rounds(sample, self._first, lambda draws, spent: min(more_draws(draws), most - spent))
-        if draws.ending not in ("draws", "unsuited"):
+        if draws.ending != "unsuited" and (draws.ending != "draws" or self._is_large):
             return draws
         self._abandoned = continued(pilot, chains)
         return None
@@ -190,6 +191,10 @@ class Sampling:
             if time.monotonic() > self.deadline:
                 break
         return None
+
+    @property
+    def _is_large(self) -> bool:
+        return self.warp.size > _LARGE
 
     @property
     def _steps(self) -> list[int]:

@@ -1,10 +1,10 @@
 """Coordinates in which a posterior is close to one standard normal, whatever its ridges, funnels and modes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eigh, orth
+from scipy.linalg import eigh
 
 from bayesaniso import parallel
 from bayesaniso.inference.curvature import Linearisation
@@ -16,7 +16,6 @@ _AVERAGED = 20
 _NUDGE = 0.05  # of a scale's uncertainty
 _LEAST_SHARE = 1e-6
 _STEEPEST = 3.0  # change in the log of a precision, for one standard deviation of a scale
-_SLOW, _TURN, _LONGEST_STRIDE = 0.27, 1.7, 3.0  # the correlation between moves; the radians that a move should turn
 _TAILS = 5.0  # degrees of freedom of the components that share the space among modes; heavy tails keep the borders soft
 
 
@@ -173,26 +172,6 @@ class Whitened:
         half, inverse_half = _power(of_gradients, 0.5), _power(of_gradients, -0.5)
         covariance = inverse_half @ _power(half @ of_draws @ half, 0.5) @ inverse_half
         return Whitened(self.warp, u.mean(0), self.root @ _power(covariance, 0.5))
-
-    def quickened(self, u: Array, values: Array) -> "Whitened":
-        """With longer strides along the directions in which some chains u (chain, draw, size) moved slowly.
-
-        Those are sought among the directions of the slowest `values` (chain, draw, value). Where either of two layers
-        may be the faster, the posterior is shaped like an L, and no covariance shows how long it takes to cross.
-        """
-        moved, size = np.diff(u, axis=1).any(axis=2), u.shape[2]
-        memory = np.nan_to_num(1 - np.mean(np.diff(values, axis=1)[moved] ** 2, axis=0) / (2 * values.var((0, 1))))
-        slowest = np.argsort(-np.where(np.ptp(values, axis=(0, 1)) > 0, memory, 0))[: size // 10]
-        if not (slow := slowest[memory[slowest] > _SLOW]).size or u[..., 0].size < 1.5 * size:
-            return self
-        z = self.to_z(u.reshape(-1, size))
-        z, targets = z - z.mean(0), values[..., slow].reshape(len(z), -1)
-        basis = orth(np.linalg.lstsq(z, (targets - targets.mean(0)) / targets.std(0), rcond=None)[0], 0.01)
-        jumps = np.diff((along := z @ basis).reshape(*u.shape[:2], -1), axis=1)[moved]
-        shares, directions = eigh(jumps.T @ jumps / (2 * len(jumps)), along.T @ along / len(along))
-        stride = np.clip(_TURN / np.arccos(np.clip(1 - shares, -1, 1)), 1, _LONGEST_STRIDE)
-        directions = basis @ (directions / np.linalg.norm(directions, axis=0))
-        return replace(self, root=self.root @ _power(np.eye(size) + directions * (stride**2 - 1) @ directions.T, 0.5))
 
 
 def _parts(linear: Linearisation, x: Array) -> Array:

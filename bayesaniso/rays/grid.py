@@ -4,6 +4,7 @@ A ray is a run of segments, each inside one cell. A segment that spans (dx, dz) 
 For a first arrival the time is stationary in the path (Fermat), so its derivatives are those at a fixed path.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -104,6 +105,15 @@ def segments_of(corners: Array, first: Indices, shape: tuple[int, int], size: fl
     most = int(2 * (abs(np.diff(corners, axis=0)).sum(1)[_within(first, len(corners))] + 3).sum())
     starts, cell, spans = _cut(corners, first, *shape, most)
     return Segments(starts, cell[: starts[-1]].copy(), *(size * abs(spans[:, : starts[-1]])))
+
+
+def mean_of(earths: Sequence[Segments], cells: int) -> Segments:
+    """From some picks' segments in several earths: their mean spans in each cell that a pick's rays enter."""
+    picks = np.arange(earths[0].starts.size)
+    keys = np.concatenate([np.repeat(picks[:-1], np.diff(own.starts)) * cells + own.cell for own in earths])
+    keys, index = np.unique(keys, return_inverse=True)
+    dx, dz = (np.bincount(index, np.concatenate([own[k] for own in earths])) / len(earths) for k in (2, 3))
+    return Segments(np.searchsorted(keys, picks * cells), keys % cells, dx, dz)
 
 
 def straight(source: Array, receiver: Array) -> tuple[Array, Indices]:

@@ -2,6 +2,7 @@
 
 import inspect
 
+import cloudpickle
 import numpy as np
 import pymc as pm
 import pytensor
@@ -10,9 +11,10 @@ import pytest
 from surveys import LAYERS, SHALE, crosswell_picks, slownesses
 
 import bayesaniso as ba
-from bayesaniso.compilation import compile_function
+from bayesaniso.compilation import UNCOMPILED, compile_function
 from bayesaniso.inference.density import Density
 from bayesaniso.inference.target import Target
+from bayesaniso.ops import FlatTraveltimes
 from bayesaniso.parameters.priors import DISTRIBUTIONS
 
 ARGUMENTS = {"mu": 0.6, "sigma": 0.3, "nu": 4.0, "lower": 0.1, "upper": 2.0, "c": 0.7, "q": 0.3, "alpha": 3.0}
@@ -61,6 +63,8 @@ def test_a_tilted_rock():
         lambda m, v: pt.zeros((4, 3)).sum(1)[:3] + pt.broadcast_to(v, (2, 3)).mean(0) + m[[0, 0, 1], [2, 2, 1]],
         lambda m, v: pt.set_subtensor(m[0], v).ravel() + pt.inc_subtensor(m[:, 1], v[:2]).ravel(),
         lambda m, v: pt.switch(m > 0.5, v, -m).max(0) @ pt.stack([v, v * 2, pt.ones(3)]),
+        lambda m, v: pt.inc_subtensor(v[[0, 0, 2]], m[0]) + pt.inc_subtensor(v[[2, 0]], m[1, 1]) + m[:0].sum(),
+        lambda m, v: (9 * m).astype("int64") * v % 0.7 + (m < v).sum(0) * ~(m > 0.2).all() + ((m > v) | (m < 0.1)),
         lambda m, v: pt.concatenate([m, v[None]]).cumsum(0).reshape((-1,)) + (v[None, :1] * m[:, :1]).sum(),
     ],
 )
@@ -71,3 +75,39 @@ def test_tensor_operations_and_their_gradients(graph):
     expected = pytensor.function([m, v], outputs, mode="FAST_COMPILE")(x[:6].reshape(2, 3), x[6:])
     for found, wanted in zip(traced(x), expected, strict=True):
         np.testing.assert_allclose(found, wanted, rtol=1e-12, strict=True)
+
+
+UNARY = "neg abs sign floor ceil trunc sqrt exp expm1 log log1p sigmoid softplus sin cos tan arcsin arccos arctan tanh"
+UNARY += " erf erfc isnan isinf reciprocal deg2rad rad2deg sqr gammaln"
+BINARY = "add sub mul true_div pow mod maximum minimum lt gt le ge eq neq arctan2"
+
+
+def test_every_instruction_on_awkward_numbers():
+    a, b, numbers = pt.vector(), pt.vector(), [-np.inf, -800, -1.5, -0.3, 0, 0.3, 1, 2.5, 800, np.inf, np.nan]
+    x = np.ravel(np.meshgrid(numbers, numbers))
+    outputs = [getattr(pt, name)(a) for name in UNARY.split()] + [getattr(pt, name)(a, b) for name in BINARY.split()]
+    traced = compile_function([a, b], [(121,), (121,)], outputs, np.full(x.size, 0.5))
+    with np.errstate(all="ignore"):
+        expected = pytensor.function([a, b], outputs, mode=UNCOMPILED)(*np.split(x, 2))
+    for name, found, wanted in zip((UNARY + " " + BINARY).split(), traced(x), expected, strict=True):
+        np.testing.assert_allclose(found, wanted, rtol=1e-13, atol=1e-300, strict=True, err_msg=name)
+
+
+def test_a_tape_keeps_no_hold_on_its_results_and_can_be_sent_to_another_process():
+    v = pt.vector()
+    traced = compile_function([v], [(3,)], [v[1:], pt.exp(v).cumsum()], np.zeros(3))
+    first, _ = traced(np.arange(3.0)), traced(np.ones(3))
+    for found in (first, cloudpickle.loads(cloudpickle.dumps(traced))(np.arange(3.0))):
+        np.testing.assert_allclose(np.concatenate(found), [1, 2, *np.exp([0, 1, 2]).cumsum()])
+
+
+@pytest.mark.parametrize("errors", ["independent", "field"])
+def test_residuals_and_likelihood_trace_the_rays_once(errors, monkeypatch):
+    density = Density(
+        ba.Layered(crosswell_picks(), **LAYERS | {"noise": {"errors": errors}, "gradient": False})._target
+    )
+    density.fit_of_rows(density.centre)
+    calls, kernel = [], FlatTraveltimes.kernel
+    monkeypatch.setattr(FlatTraveltimes, "kernel", lambda *inputs: calls.append(1) or kernel(*inputs))
+    density.fit_of_rows(density.centre)
+    assert len(calls) == 1

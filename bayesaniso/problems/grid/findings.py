@@ -120,7 +120,7 @@ def _rays(tree: xr.DataTree) -> Finding:
     elif "ground" in tree["cells"]:
         answer = "They dive under the ground, and the times are linearised by averaging rays over the posterior."
     else:
-        answer = "They are traced through the mode, and held fixed while sampling."
+        answer = "They are averaged over first arrivals in draws from the posterior, and held fixed while sampling."
     answer += f" Tracing first arrivals in posterior draws changes the times by {in_words(tree, rms, 's')} rms, "
     answer += f"{share:.2g} of the noise."
     if share > 0.5:

@@ -28,10 +28,10 @@ from bayesaniso.parameters import priors
 from bayesaniso.parameters.ellipse import completed
 from bayesaniso.parameters.variables import reported
 from bayesaniso.problems.error_budget import Answers
-from bayesaniso.problems.grid.diving_search import averaged_rays
+from bayesaniso.problems.grid.averaging import averaged_rays
 from bayesaniso.problems.grid.prior import featureless, field, leading, prior_root
 from bayesaniso.problems.grid.spec import GridSpec
-from bayesaniso.problems.grid.tracers import Diving, Rays, Tracer, tracer_of
+from bayesaniso.problems.grid.tracers import Rays, Tracer, tracer_of
 from bayesaniso.problems.traveltimes import Sized, TraveltimeProblem
 from bayesaniso.rays import grid
 from bayesaniso.spec.sections import Sampler
@@ -43,8 +43,8 @@ _RAYS_DRAWN, _DRAWS_RETRACED = 300, 3
 class Grid(TraveltimeProblem):
     """Velocities in the cells of a vertical section, from first arrivals.
 
-    With curved rays, `model` holds them fixed at the first arrivals through the mode, or under a ground at their mean
-    over the posterior. So building it takes a search.
+    With curved rays, `model` holds them fixed at the mean of the first arrivals over the posterior. So building
+    it takes a search.
 
     Parameters
     ----------
@@ -117,14 +117,15 @@ class Grid(TraveltimeProblem):
 
     def _size_errors(self, progress: Progress) -> Sized:
         """Twice, since under independent errors the cells have taken up some of the shared ones."""
-        (rays, x), quiet, covariance = self._plain._search(progress), Progress(quiet=True), None
+        (rays, x), quiet, covariance = self._plain._search(progress, last=False), Progress(quiet=True), None
         plain = self._plain._along(rays)
         fields = plain._fields(quiet)
         classical = least_squares(Quadratic(fields, x))
-        for _ in range(2):
+        for last in (False, True):
             progress.stage("Sizing the errors", 1)
             covariance = plain._covariance_at(fields.density, x, covariance)
-            rays, x = self._given(Sized(covariance, fields.density, classical, [x]))._search(progress, (rays, x))
+            problem = self._given(Sized(covariance, fields.density, classical, [x]))
+            rays, x = problem._search(progress, (rays, x), last=last)
             plain = self._plain._along(rays)
             fields = plain._fields(quiet)
         assert covariance is not None
@@ -220,8 +221,13 @@ class Grid(TraveltimeProblem):
         problem._rays = rays
         return problem
 
-    def _search(self, progress: Progress, start: tuple[Rays, Array] | None = None) -> tuple[Rays, Array]:
-        """The mode and the rays through it, by turns; from a featureless earth, unless from `start`."""
+    def _search(
+        self, progress: Progress, start: tuple[Rays, Array] | None = None, *, last: bool = True
+    ) -> tuple[Rays, Array]:
+        """The mode and its rays, by turns; from a featureless earth, unless from `start`.
+
+        Between wells, only the `last` search averages the rays over the posterior.
+        """
         spec, rays = self._spec, start[0] if start else self._tracer.first_guess()
         fields = self._along(rays)._fields(progress)
         density = fields.density
@@ -243,12 +249,13 @@ class Grid(TraveltimeProblem):
                     break
                 # The scales follow the first changes. Later steps are halved: rays and earth chase each other.
                 x = best_mode(fields, x, Progress(quiet=True), 1) if done < 3 else (x + find_map(fields, x)) / 2
-            return rays, best_mode(fields, x, progress)
+            x = best_mode(fields, x, progress)
+            return averaged_rays(rays, fields, self._averaged, x, progress, near=True) if last else (rays, x)
 
     def _averaged(self, earlier: Rays, density: Density, x: Array, draws: Array) -> tuple[Rays, Fields]:
-        """Diving rays averaged over some draws about x, and the posterior along them."""
+        """Rays averaged over some draws about x, and the posterior along them."""
         mean, *others = (self._velocities(density.values(point)) for point in (x, *draws))
-        rays = Diving(self._spec).averaged(mean, others, earlier)
+        rays = self._tracer.averaged(mean, others, earlier)
         problem = self._along(rays)
         return rays, problem._fields_of(density.of(problem._target))
 

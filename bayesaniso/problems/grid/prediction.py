@@ -1,4 +1,6 @@
-"""Times through the cells of a run, along the rays of its mean earth."""
+"""Times through the cells of a run, along rays that are averaged over its posterior as the fit's were."""
+
+from functools import cached_property
 
 import numpy as np
 
@@ -8,17 +10,32 @@ from bayesaniso.problems.pick_prediction import PickPredictor
 from bayesaniso.problems.prediction import Earths, each_earth
 from bayesaniso.report.reading import Array
 
+_TRACED = 8  # draws
+
 
 class GridPredictor(PickPredictor):
     def predicted(self, spec: GridSpec, earths: Earths) -> Array:
-        grid = self._along_rays(spec)[0]
+        grid = self._fitted if spec is self.spec else self._averaged(spec)
         return np.array([grid._tracer.times(grid._velocities(earth), grid._pieces) for earth in each_earth(earths)])
 
     def _along_rays(self, spec: GridSpec) -> tuple[Grid, dict[str, Array]]:
-        mean = {name: self.tree["posterior"][name].values.mean((0, 1)) for name in spec.fields}
+        mean = {name: self.tree["posterior"][name].values.mean((0, 1), dtype=float) for name in spec.fields}
         grid = Grid._of(spec)
         grid._rays = grid._traced(mean)
         return grid, mean
+
+    @cached_property
+    def _fitted(self) -> Grid:
+        return self._averaged(self.spec)
+
+    def _averaged(self, spec: GridSpec) -> Grid:
+        grid, mean = self._along_rays(spec)
+        if spec.file.data.arrival != "straight":
+            fields = {name: self.tree["posterior"][name].values[0] for name in spec.fields}
+            some = np.linspace(0, self.tree["posterior"].sizes["draw"] - 1, _TRACED).astype(int)
+            draws = [grid._velocities({name: values[i] for name, values in fields.items()}) for i in some]
+            grid._rays = grid._tracer.averaged(grid._velocities(mean), draws, grid._rays)
+        return grid
 
 
 PREDICTOR = GridPredictor

@@ -31,12 +31,19 @@ class Tangent(NamedTuple):
     logs: Array
 
 
+class Bundle(NamedTuple):
+    """The mean of each pick's rays in several earths, and what its own ray in each adds to the time (s) along that."""
+
+    segments: grid.Segments
+    shortcuts: Any = 0.0
+
+
 class Rays(NamedTuple):
-    """Ray i has the `corners` (x, z in cells) first[i] to first[i + 1]. Diving rays carry their `Tangent`."""
+    """Ray i has the `corners` (x, z in cells) first[i] to first[i + 1]. They may carry the tracer's `pieces`."""
 
     corners: Array
     first: Any
-    tangent: Any = None
+    pieces: Any = None
 
 
 @dataclass(frozen=True)
@@ -52,6 +59,10 @@ class Tracer(ABC):
     @abstractmethod
     def first_arrivals(self, velocities: Velocities, rows: Any = slice(None)) -> Rays:
         """The earliest rays of some picks."""
+
+    @abstractmethod
+    def averaged(self, mean: Velocities, draws: Sequence[Velocities], earlier: Rays) -> Rays:
+        """The rays through a mean earth, with pieces that stand for the first arrivals in some draws about it."""
 
     @abstractmethod
     def pieces(self, rays: Rays) -> Any:
@@ -81,25 +92,31 @@ class ThroughCells(Tracer):
         return Rays(*grid.straight(self.spec.source, self.spec.receiver))
 
     def first_arrivals(self, velocities: Velocities, rows: Any = slice(None)) -> Rays:
-        return Rays(*first_arrivals(*velocities, self.spec.source[rows], self.spec.receiver[rows]))
+        return Rays(*first_arrivals(*np.array(velocities, float), self.spec.source[rows], self.spec.receiver[rows]))
 
-    def pieces(self, rays: Rays) -> grid.Segments:
-        return grid.segments_of(rays.corners, rays.first, self.spec.shape, self.spec.size)
+    def averaged(self, mean: Velocities, draws: Sequence[Velocities], earlier: Rays) -> Rays:
+        each = parallel.each(lambda draw: self.pieces(self.first_arrivals(draw)), draws)
+        bundle = Bundle(grid.mean_of([own.segments for own in each], mean[0].size))
+        gains = [self.times(draw, own) - self.times(draw, bundle) for draw, own in zip(draws, each, strict=True)]
+        return self.first_arrivals(mean)._replace(pieces=bundle._replace(shortcuts=np.mean(gains, axis=0)))
 
-    def apply(self, velocities: Velocities, pieces: grid.Segments) -> Any:
-        return grid_traveltimes(*velocities, [pytensor.shared(array) for array in pieces])
+    def pieces(self, rays: Rays) -> Bundle:
+        return rays.pieces or Bundle(grid.segments_of(rays.corners, rays.first, self.spec.shape, self.spec.size))
 
-    def times(self, velocities: Velocities, pieces: grid.Segments) -> Array:
-        return grid.trace(*(v.ravel() for v in velocities), *pieces)[0]
+    def apply(self, velocities: Velocities, pieces: Bundle) -> Any:
+        return grid_traveltimes(*velocities, [pytensor.shared(array) for array in pieces.segments]) + pieces.shortcuts
 
-    def shares(self, velocities: Velocities, pieces: grid.Segments, powers: Array) -> sparse.csr_array:
-        starts, cell, dx, dz = pieces
+    def times(self, velocities: Velocities, pieces: Bundle) -> Array:
+        return grid.trace(*(np.ravel(v).astype(float) for v in velocities), *pieces.segments)[0] + pieces.shortcuts
+
+    def shares(self, velocities: Velocities, pieces: Bundle, powers: Array) -> sparse.csr_array:
+        starts, cell, dx, dz = pieces.segments
         vv, vh = (v.ravel()[cell] for v in velocities)
         parts = np.array([dz / vv, dx / vh]) ** 2 / np.hypot(dz / vv, dx / vh)
         return sparse.csr_array((powers @ parts, cell, starts), (starts.size - 1, velocities[0].size), copy=True)
 
     def lengths(self, rays: Rays) -> Array:
-        _, cell, dx, dz = self.pieces(rays)
+        _, cell, dx, dz = self.pieces(rays).segments
         return np.bincount(cell, np.hypot(dx, dz), np.prod(self.spec.shape)).astype(float)
 
 
@@ -116,17 +133,14 @@ class Diving(Tracer):
         return Rays(*paths, Tangent(*smooth.times_along(logs, *paths, spec.size), logs.ravel()))
 
     def averaged(self, mean: Velocities, draws: Sequence[Velocities], earlier: Rays) -> Rays:
-        """The rays through a mean earth, with the mean of the tangents in some draws that are centred on it.
-
-        The `earlier` rays' derivatives are blended in, which steadies them for no further tracing.
-        """
-        tangents = parallel.each(lambda draw: self.first_arrivals(draw).tangent, draws)
+        """Their mean tangent. The `earlier` rays' derivatives are blended in, which steadies it for no more tracing."""
+        tangents = parallel.each(lambda draw: self.first_arrivals(draw).pieces, draws)
         tangent = Tangent(*(sum(parts[1:], parts[0]) / len(parts) for parts in zip(*tangents, strict=True)))
-        shares = _MEMORY * earlier.tangent.shares + (1 - _MEMORY) * tangent.shares
-        return self.first_arrivals(mean)._replace(tangent=tangent._replace(shares=shares))
+        shares = _MEMORY * earlier.pieces.shares + (1 - _MEMORY) * tangent.shares
+        return self.first_arrivals(mean)._replace(pieces=tangent._replace(shares=shares))
 
     def pieces(self, rays: Rays) -> Tangent:
-        return rays.tangent
+        return rays.pieces
 
     def apply(self, velocities: Velocities, pieces: Tangent) -> Any:
         change = pt.log(pt.flatten(pt.stack(velocities[: self._count]))) - pieces.logs
@@ -141,7 +155,7 @@ class Diving(Tracer):
 
     def lengths(self, rays: Rays) -> Array:
         """Of the averaged rays. It is zero in the air, and where hardly one of them passes."""
-        spec, (_, shares, logs) = self.spec, rays.tangent
+        spec, (_, shares, logs) = self.spec, rays.pieces
         lengths = (abs(shares).sum(0) * np.exp(logs)).reshape(-1, *spec.shape).sum(0)
         return np.where((spec.under_ground > -0.5) & (lengths > _STRAY * spec.size), lengths, 0.0).ravel()
 
@@ -151,7 +165,7 @@ class Diving(Tracer):
         return len(self.spec.fields)
 
     def _logs(self, velocities: Velocities) -> Array:
-        return np.log(velocities[: self._count])
+        return np.log(velocities[: self._count], dtype=float)
 
 
 def tracer_of(spec: GridSpec) -> Tracer:

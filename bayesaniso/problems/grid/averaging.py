@@ -1,4 +1,4 @@
-"""The linearisation of diving rays. Where they run depends too much on the earth to hold one earth's rays fixed.
+"""Rays for the whole posterior. Where they run depends too much on the earth to hold one earth's rays fixed.
 
 The times and their derivatives are instead averaged over first arrivals in draws from the posterior, which those
 averages give in turn (statistical linearisation). A ray then stands for all the paths that it might take, and the times
