@@ -10,21 +10,27 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measuring import SHARED, fit_command, measure
+from measuring import SHARED, Usage, fit_command, measure
 
 WIDER = {"independent": "1", "field": "3"}
 
 
+def score(case: Path, run: Path | str, errors: str, usage: Usage) -> str:
+    """`passes`, or the faults of a finished fit."""
+    found = f"exit {usage.status}: {usage.messages.strip().splitlines()[-1]}" if usage.status else ""
+    if usage.status in (0, 3):
+        scoring = [sys.executable, SHARED / "score.py", case, run, "--wider", WIDER[errors]]
+        scored = subprocess.run(scoring, capture_output=True, text=True)
+        found += "; ".join(scored.stdout.splitlines()) or scored.stderr
+    return found
+
+
 def run_case(case: Path, errors: str) -> bool:
     with tempfile.TemporaryDirectory() as run:
-        status, messages, seconds, cpu, megabytes = measure(fit_command(case / "model.toml", run, errors))
-        score = f"exit {status}: {messages.strip().splitlines()[-1]}" if status else ""
-        if status in (0, 3):
-            scoring = [sys.executable, SHARED / "score.py", case, run, "--wider", WIDER[errors]]
-            scored = subprocess.run(scoring, capture_output=True, text=True)
-            score += "; ".join(scored.stdout.splitlines()) or scored.stderr
-    print(f"{case.name:<30}{errors:<12}{seconds:>8.0f}{cpu:>8.0f}{megabytes:>8.0f}  {score}", flush=True)
-    return score == "passes"
+        usage = measure(fit_command(case / "model.toml", run, errors))
+        found = score(case, run, errors, usage)
+    print(f"{case.name:<30}{errors:<12}{usage.wall:>8.0f}{usage.cpu:>8.0f}{usage.megabytes:>8.0f}  {found}", flush=True)
+    return found == "passes"
 
 
 def main(patterns: list[str]) -> None:

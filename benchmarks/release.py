@@ -6,6 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+from cases import score
 from measuring import CASES, Usage, fit_command, measure, show
 
 RELEASE = "5af7492"
@@ -15,32 +16,36 @@ SLOW = [
     "surface-reflections",
     "walkaway-three-layers",
     "walkaway-isotropic-gradient",
+    "walkaway-tti-gradient",
     "stiffness-scenario-2",
     "stiffness-scenario-3",
 ]
 
 
 def release() -> None:
-    """The slow cases, or those that the environment variable CASES names; and a calibration study."""
+    """The slow cases and a calibration study, or those that the environment variable CASES names. RUNS sets its size."""
     with tempfile.TemporaryDirectory() as folder:
         project, out = Path(__file__).parents[1], Path(folder, "out")
         archive = subprocess.run(["git", "archive", RELEASE], cwd=project, capture_output=True, check=True).stdout
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         for case in os.environ.get("CASES", " ".join([*SLOW, "calibrate"])).split():
-            command = _calibration(out) if case == "calibrate" else fit_command(CASES / case / "model.toml", out)
-            now, then = _warmed(command, project), _warmed(command[:-2], Path(folder))  # it had no --errors
-            show(f"{case} (exit {now.status})", now.wall, then.wall, "wall s", f"{RELEASE} (exit {then.status})")
+            model = CASES / ("vsp-reflections-elliptical" if case == "calibrate" else case) / "model.toml"
+            command = fit = fit_command(model, out)
+            if case == "calibrate":
+                command = [*fit[:3], "calibrate", "--runs", os.environ.get("RUNS", "100"), *fit[4:]]
+            then = _warmed(command[:-2], fit[:-2], Path(folder))  # it had no --errors
+            now = _warmed(command, fit, project)
+            verdict = f"exit {now.status}" if case == "calibrate" else score(model.parent, out, "independent", now)
+            show(case, now.wall, then.wall, "wall s", f"{RELEASE} (exit {then.status}); today: {verdict}")
             show("the same", now.megabytes, then.megabytes, "MB", "")
 
 
-def _calibration(out: Path) -> list[str]:
-    model = CASES / "vsp-reflections-elliptical/model.toml"
-    options = ["--out", str(out), "--quiet", "--force", "--errors", "independent"]
-    return [sys.executable, "-m", "bayesaniso", "calibrate", str(model), *options]
-
-
-def _warmed(command: list[str], checkout: Path) -> Usage:
-    """Of the code in `checkout`, after a short run that compiles its kernels."""
-    command = ["env", f"PYTHONPATH={checkout}", command[0], "-P", *command[1:]]
-    measure([*command, *(["--runs", "2"] if "calibrate" in command else ["--draws", "4", "--chains", "1"])])
-    return measure(command)
+def _warmed(command: list[str], fit: list[str], checkout: Path) -> Usage:
+    """Of the code in `checkout`, after a `fit` that is stopped once it has compiled its kernels."""
+    python = ["env", f"PYTHONPATH={checkout}", sys.executable, "-P"]
+    with subprocess.Popen(
+        [*python, *(w for w in fit[1:] if w != "--quiet")], stderr=subprocess.PIPE, text=True
+    ) as warm:
+        next((line for line in warm.stderr or [] if line.startswith("Searching")), None)
+        warm.kill()
+    return measure([*python, *command[1:]])

@@ -56,13 +56,15 @@ def test_the_sparse_structure_is_that_of_the_model(given):
 
 
 @pytest.mark.long
-def test_the_evidence_has_the_gradient_that_its_probes_give():
+@pytest.mark.parametrize(("whole", "error"), [(300, 0.02), (0, 2)])
+def test_the_evidence_has_the_gradient_that_its_probes_give(whole, error, monkeypatch):
+    monkeypatch.setattr(fields, "_EXACT", whole)
     problem = ba.Grid(picks(), arrival="straight", noise={"errors": "independent"}, **CELLS)
     structure = problem._fields(Progress(quiet=True))
     quadratic = fields.Quadratic(structure, fields.find_map(structure, featureless(problem._spec, structure.density)))
     shift = np.linspace(-0.5, 0.5, structure.density.hyper.sum())
     exact = differenced(lambda near: quadratic.log_marginal(near)[0], shift)[1]
-    assert abs(exact).max() > 10 and abs(quadratic.log_marginal(shift)[1] - exact).max() < 2
+    assert abs(exact).max() > 10 and abs(quadratic.log_marginal(shift)[1] - exact).max() < error
 
 
 def test_averaged_rays_give_the_first_arrivals_of_other_draws_better_than_the_mean_earths():

@@ -1,5 +1,6 @@
 """A target as plain functions of one unconstrained vector."""
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from copy import copy
@@ -29,7 +30,7 @@ _FEW = 30  # with no more coordinates than this, the prior's Hessian is differen
 _LARGE = 1_000_000  # values
 
 
-def stored_type(count: int) -> type:
+def stored_type(count: float) -> Any:
     """The precision in which so many values of draws are kept."""
     return np.float32 if count > _LARGE else np.float64
 
@@ -179,7 +180,7 @@ class Density:
     def values(self, x: Array) -> dict[str, Array]:
         """The reported variables at the points x (..., size)."""
         points, shapes = x.reshape(-1, self.size), self._reported_shapes
-        columns = [np.empty((len(points), *shape), stored_type(len(points) * np.prod(shape))) for shape in shapes]
+        columns = [np.empty((len(points), *shape), stored_type(len(points) * math.prod(shape))) for shape in shapes]
         for i, point in enumerate(points):
             for column, value in zip(columns, self._reported(point), strict=True):
                 column[i] = value

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -90,7 +91,7 @@ class _Gaussian:
     def _normals(self, count: int) -> Array:
         return self.rng.standard_normal((count, np.count_nonzero(self.free)))
 
-    def _points(self, z: Array, dtype: type = np.float64) -> Array:
+    def _points(self, z: Array, dtype: Any = np.float64) -> Array:
         x = np.tile(self.centre.astype(dtype), (len(z), 1))
         for start in range(0, len(z), _BATCH):
             x[start : start + _BATCH, self.free] += self.factor.colour(z[start : start + _BATCH].T).T

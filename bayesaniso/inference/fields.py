@@ -22,6 +22,7 @@ from bayesaniso.noise.sizing import LinearEarth
 
 DENSE = 2500  # with more unknowns than this, the SVD would take longer than the posterior
 _PROBES = 64  # for a trace. They leave a hyperparameter off by an eighth of its own uncertainty
+_EXACT = 300  # unknowns, up to which the trace is taken whole
 _FALLING = 0.4  # the most that a step may gain, over the one before, for their factor to serve again
 _FAINT_DRIFT, _RANK = 0.003, 400  # of the white variance, below which whitening ignores a drift; and its rank there
 
@@ -102,7 +103,8 @@ class Quadratic:
         x = self.with_hyper(shift)
         (logp, gradient), factor, root = self.density.posterior(x), self.factor(x), self.fields.prior_root(x)
         step, weight = factor.solve(gradient := gradient[self.free]), self._weight(x)
-        probes = np.random.default_rng(0).choice([-1.0, 1.0], (step.size, _PROBES)) / np.sqrt(_PROBES)
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (step.size, _PROBES))
+        probes = np.eye(step.size) if step.size <= _EXACT else signs / np.sqrt(_PROBES)
         drawn = spsolve_triangular(sparse.csr_matrix(root), probes)
         resolved = drawn - factor.solve(root.T @ probes)
         of_data = gradient @ step - np.sum((root @ step) ** 2) + np.vdot(probes, root @ resolved)

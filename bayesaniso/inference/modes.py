@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -185,7 +186,7 @@ def find_map(density: Density, x: Array, local: Callable[[Array], Local], tolera
         objective, curvature = local(x)
         logp, gradient = objective(x)
         while True:
-            inverse = np.linalg.inv(curvature + damping * np.eye(gradient.size))
+            inverse: Any = np.linalg.inv(curvature + damping * np.eye(gradient.size))
             promised = gradient @ (step := inverse @ gradient) / 2
             trial, reached = _corrected(density, x, step, objective, inverse, damping, logp + 0.9 * promised)
             if reached > logp:

@@ -51,7 +51,8 @@ class RowFit:
         sums, totals, pointwise = zip(*parallel.many(summed, range(0, len(points), _BATCH)), strict=True)
         likelihood, flat = np.concatenate(totals).reshape(chains, length), [row for batch in pointwise for row in batch]
         stacked = np.reshape(flat, (chains, -1, terms.size)) if flat else None
-        return cls(*np.sum(sums, axis=0) / max(np.isfinite(likelihood).sum(), 1), likelihood, stacked, thinning)
+        residual, scale = np.sum(sums, axis=0) / max(np.isfinite(likelihood).sum(), 1)
+        return cls(residual, scale, likelihood, stacked, thinning)
 
     def resampled(self, density: Density, x: Array, source: NDArray[np.int64]) -> "RowFit":
         """That of the draws x (chain, draw), a few of which have been replaced by those at their `source`."""

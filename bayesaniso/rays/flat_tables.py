@@ -6,6 +6,8 @@ the nodes tau is Hermite's cubic, which leaves an error of a millionth of the ti
 some layer, or is reflected, is traced by `flat`. Kilometres and seconds throughout.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -61,14 +63,14 @@ def trace(
         for i in range(offset.size):
             top, base = min(source_z[i], receiver_z[i]), max(source_z[i], receiver_z[i])
             if not reflector[i] and levels[ends[0, i]] == top and levels[ends[1, i]] == base:
-                times[i], position[i] = _interpolated(delay, advance, grid, ends, i, cells[i], abs(offset[i]))
+                times[i], position[i] = _interpolated(delay, advance, grid, ends, i, np.int64(cells[i]), abs(offset[i]))
     rest = np.flatnonzero(position == _TRACED)
     x, zs, zr, mirror = offset[rest], source_z[rest], receiver_z[rest], reflector[rest]
     exact, traced = flat.trace(vv, vh, interfaces, x, zs, zr, mirror, np.array(False))
-    for k, i in enumerate(rest):
-        times[i] = exact[k]
+    for k in range(rest.size):
+        times[rest[k]] = exact[k]
         for row in range(4):
-            rays[row, i] = traced[row, k]
+            rays[row, rest[k]] = traced[row, k]
     if possible and head_waves.item():
         direct = times.copy()
         take_head_waves(vv, vh, edges, offset, source_z, receiver_z, reflector, times, rays)
@@ -197,10 +199,11 @@ def _cells(advance: Array, ends: Indices, offset: Array) -> NDArray[np.uint64]:
 
 @inline
 def _interpolated(
-    delay: Array, advance: Array, grid: Array, ends: Indices, i: int, cell: int, offset: float
+    delay: Array, advance: Array, grid: Array, ends: Indices, i: int, cell: Any, offset: float
 ) -> tuple[float, float]:
     """The greatest value of the cubic in a cell, and its position on the grid."""
-    top, base, j, width = ends[0, i], ends[1, i], min(np.int64(cell), NODES - 2), grid[1] - grid[0]
+    top, base, width = ends[0, i], ends[1, i], grid[1] - grid[0]
+    j = min(cell, NODES - 2)
     short, long = advance[base, j] - advance[top, j], advance[base, j + 1] - advance[top, j + 1]
     if not short <= offset < long < _WALL / 2:
         return np.nan, _TRACED

@@ -31,16 +31,18 @@ class Segments(NamedTuple):
 @kernel
 def trace(v_vertical: Array, v_horizontal: Array, starts: Indices, cell: Indices, dx: Array, dz: Array) -> tuple:
     """Each ray's time, and each segment's."""
-    if v_horizontal.size != v_vertical.size or (cell.size and not 0 <= cell.min() <= cell.max() < v_vertical.size):
-        raise ValueError("expected two velocities for each cell that a segment names")
-    if not cell.size == dx.size == dz.size == starts[-1]:
+    if not cell.size == dx.size == dz.size == starts[-1] == starts.max() or starts.min() < 0:
         raise ValueError("expected one cell, dx and dz a segment")
-    times, parts = np.zeros(starts.size - 1), np.empty(cell.size)
+    times, parts, cells = np.zeros(starts.size - 1), np.empty(cell.size), np.uint64(v_vertical.size)
     down, across = 1 / v_vertical, 1 / v_horizontal
-    for k in range(cell.size):
-        parts[k] = np.sqrt((dx[k] * across[cell[k]]) ** 2 + (dz[k] * down[cell[k]]) ** 2)
     for ray in range(times.size):
-        times[ray] = parts[starts[ray] : starts[ray + 1]].sum()
+        time = 0.0
+        for k in range(np.uint64(starts[ray]), np.uint64(starts[ray + 1])):  # unsigned, which spares a test of sign
+            if np.uint64(cell[k]) >= cells or across.size != down.size:
+                raise ValueError("expected two velocities for each cell that a segment names")
+            parts[k] = np.sqrt((dx[k] * across[np.uint64(cell[k])]) ** 2 + (dz[k] * down[np.uint64(cell[k])]) ** 2)
+            time += parts[k]
+        times[ray] = time
     if not (v_vertical.min() > 0 and v_horizontal.min() > 0):
         times[:] = np.nan
     return times, parts
@@ -60,10 +62,10 @@ def pullback(
     """The gradient of `weights . times` in the two velocities."""
     down, across = np.zeros(v_vertical.size), np.zeros(v_vertical.size)
     for ray in range(weights.size):
-        for k in range(starts[ray], starts[ray + 1]):
-            weight = weights[ray] / parts[k]
-            down[cell[k]] -= weight * dz[k] ** 2
-            across[cell[k]] -= weight * dx[k] ** 2
+        for k in range(np.uint64(starts[ray]), np.uint64(starts[ray + 1])):
+            weight, own = weights[ray] / parts[k], np.uint64(cell[k])
+            down[own] -= weight * dz[k] ** 2
+            across[own] -= weight * dx[k] ** 2
     return down / v_vertical**3, across / v_horizontal**3
 
 

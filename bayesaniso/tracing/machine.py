@@ -18,12 +18,18 @@ Code = NDArray[np.uint64]  # unsigned, which spares the test for a negative inde
 
 WIDTH = 9
 
-# Those from Switch on are named as PyTensor's scalar operations. The operand of Gather is a place in `indices`, and Sum
-# and All reduce runs of their first operand, whose length stands in for the second.
-_NAMES = """Gather Sum All Switch Add Sub Mul TrueDiv Pow Mod Maximum Minimum LT GT LE GE EQ NEQ AND OR ArcTan2
-Neg Abs Sign Floor Ceil Trunc Sqrt Exp Expm1 Log Log1p Sigmoid Softplus Sin Cos Tan ArcSin ArcCos ArcTan Tanh
-Erf Erfc IsNan IsInf"""
-Do = IntEnum("Do", _NAMES)  # type: ignore[misc]
+
+class Do(IntEnum):
+    """The operations. Those from Switch on are named as PyTensor's scalar ones.
+
+    The operand of Gather is a place in `indices`. Sum and All reduce runs of their first operand, whose length stands
+    in for the second.
+    """
+
+    Gather, Sum, All, Switch = range(4)
+    Add, Sub, Mul, TrueDiv, Pow, Mod, Maximum, Minimum, LT, GT, LE, GE, EQ, NEQ, AND, OR, ArcTan2 = range(4, 21)
+    Neg, Abs, Sign, Floor, Ceil, Trunc, Sqrt, Exp, Expm1, Log, Log1p, Sigmoid, Softplus = range(21, 34)
+    Sin, Cos, Tan, ArcSin, ArcCos, ArcTan, Tanh, Erf, Erfc, IsNan, IsInf = range(34, 45)
 
 
 @compiled()

@@ -87,7 +87,7 @@ class Recorder:
                 self._loaded[Value(slots=value.slots).key] = value
         return value.slots
 
-    def elementwise(self, do: Do, *values: Value) -> Value:
+    def elementwise(self, do: int, *values: Value) -> Value:
         shape = np.broadcast_shapes(*(value.shape for value in values))
         operands = [self._operand(self.slots(value), shape) for value in values]
         count = int(np.prod(shape)) if any(stride for _, stride in operands) else 1
@@ -95,7 +95,7 @@ class Recorder:
         run = self._write((do, count, *sum(operands, ())), reads)
         return Value(slots=_slots_of(run, shape), constant=all(value.constant for value in values))
 
-    def reduced(self, do: Do, value: Value, axes: Sequence[int]) -> Value:
+    def reduced(self, do: int, value: Value, axes: Sequence[int]) -> Value:
         kept = [axis for axis in range(len(value.shape)) if axis not in axes]
         slots = self.slots(value).transpose(*kept, *axes)
         shape, (start, stride) = slots.shape[: len(kept)], self._operand(slots, slots.shape)
@@ -127,7 +127,7 @@ class Recorder:
         return np.array(self._registers[value.slots], dtype)
 
     def tape(self, results: Sequence[Value], dtypes: Sequence[str]) -> Tape:
-        sources, steps = list(map(self._source, results, dtypes)), []
+        sources, steps = list(map(self._source, results, dtypes)), list[Any]()
         needed, held = self._needed(list(map(_place_of, sources)))
         for is_code, run in groupby(needed, lambda step: isinstance(step, _Instruction)):
             alike = list(run)
@@ -137,7 +137,7 @@ class Recorder:
 
     def _needed(self, wanted: Sequence[Any]) -> tuple[list[Any], set[Held]]:
         """The steps that lead to some registers and held values, and the held values that they read."""
-        live, held, steps = np.zeros(self._used, bool), set[Held](), []
+        live, held, steps = np.zeros(self._used, bool), set[Held](), list[Any]()
         for step, reads, writes in [_Entry(_Instruction(()), wanted, []), *reversed(self._entries)]:
             if not steps or any(place in held if isinstance(place, Held) else live[place].any() for place in writes):
                 steps.append(step)

@@ -19,11 +19,13 @@ _APPROACH = [(1, True), (1, False), (2, True), (2, False), (3, True)]
 _LAST = (8, False)
 _SHARE, _LONGEST = 0.6, 0.7  # of each step, since rays and earth chase each other; and the longest in a logarithm
 
+Averaged = Callable[[Rays, Density, Array, Array], tuple[Rays, Fields]]
+
 
 def averaged_rays(
     rays: Rays,
     fields: Fields,
-    averaged: Callable[[Rays, Density, Array, Array], tuple[Rays, Fields]],
+    averaged: Averaged,
     x: Array,
     progress: Progress,
     *,
@@ -38,9 +40,20 @@ def averaged_rays(
     for pairs, rescale in rounds:
         step = (best_mode(fields, x, quiet, 1) if rescale else find_map(fields, x)) - x
         x = x + np.where(fields.density.hyper, step, np.clip(_SHARE * step, -_LONGEST, _LONGEST))
-        quadratic = Quadratic(fields, x)
-        moves = quadratic.factor(x).colour(rng.standard_normal((quadratic.free.sum(), pairs)))
-        draws = [x + sign * quadratic.spread_out(move, quadratic.free) for move in moves.T for sign in (1, -1)]
-        rays, fields = averaged(rays, fields.density, x, np.array(draws))
+        rays, fields = averaged(rays, fields.density, x, _draws(fields, x, pairs, rng))
         progress.advance()
     return rays, best_mode(fields, x, progress, 1)
+
+
+def averaged_once(rays: Rays, fields: Fields, averaged: Averaged, x: Array, progress: Progress) -> tuple[Rays, Array]:
+    """As `averaged_rays`, from a mode x and the rays through it, which move little. The hyperparameters stay."""
+    progress.stage("Averaging the rays over the posterior", 1)
+    rays, fields = averaged(rays, fields.density, x, _draws(fields, x, _LAST[0], np.random.default_rng(0)))
+    return rays, find_map(fields, x)
+
+
+def _draws(fields: Fields, x: Array, pairs: int, rng: np.random.Generator) -> Array:
+    """Opposite pairs, from the Gaussian about x."""
+    quadratic = Quadratic(fields, x)
+    moves = quadratic.factor(x).colour(rng.standard_normal((quadratic.free.sum(), pairs)))
+    return np.array([x + sign * quadratic.spread_out(move, quadratic.free) for move in moves.T for sign in (1, -1)])

@@ -28,7 +28,7 @@ from bayesaniso.parameters import priors
 from bayesaniso.parameters.ellipse import completed
 from bayesaniso.parameters.variables import reported
 from bayesaniso.problems.error_budget import Answers
-from bayesaniso.problems.grid.averaging import averaged_rays
+from bayesaniso.problems.grid.averaging import averaged_once, averaged_rays
 from bayesaniso.problems.grid.prior import featureless, field, leading, prior_root
 from bayesaniso.problems.grid.spec import GridSpec
 from bayesaniso.problems.grid.tracers import Rays, Tracer, tracer_of
@@ -250,7 +250,7 @@ class Grid(TraveltimeProblem):
                 # The scales follow the first changes. Later steps are halved: rays and earth chase each other.
                 x = best_mode(fields, x, Progress(quiet=True), 1) if done < 3 else (x + find_map(fields, x)) / 2
             x = best_mode(fields, x, progress)
-            return averaged_rays(rays, fields, self._averaged, x, progress, near=True) if last else (rays, x)
+            return averaged_once(rays, fields, self._averaged, x, progress) if last else (rays, x)
 
     def _averaged(self, earlier: Rays, density: Density, x: Array, draws: Array) -> tuple[Rays, Fields]:
         """Rays averaged over some draws about x, and the posterior along them."""

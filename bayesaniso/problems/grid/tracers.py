@@ -92,7 +92,8 @@ class ThroughCells(Tracer):
         return Rays(*grid.straight(self.spec.source, self.spec.receiver))
 
     def first_arrivals(self, velocities: Velocities, rows: Any = slice(None)) -> Rays:
-        return Rays(*first_arrivals(*np.array(velocities, float), self.spec.source[rows], self.spec.receiver[rows]))
+        down, across = np.array(velocities, float)
+        return Rays(*first_arrivals(down, across, self.spec.source[rows], self.spec.receiver[rows]))
 
     def averaged(self, mean: Velocities, draws: Sequence[Velocities], earlier: Rays) -> Rays:
         each = parallel.each(lambda draw: self.pieces(self.first_arrivals(draw)), draws)
