@@ -23,7 +23,7 @@ SLOW = [
 
 
 def release() -> None:
-    """The slow cases and a calibration study, or those that the environment variable CASES names. RUNS sets its size."""
+    """The slow cases and a calibration, or those named in the environment variable CASES. RUNS sets its size."""
     with tempfile.TemporaryDirectory() as folder:
         project, out = Path(__file__).parents[1], Path(folder, "out")
         archive = subprocess.run(["git", "archive", RELEASE], cwd=project, capture_output=True, check=True).stdout
