@@ -2,7 +2,7 @@
 
 A ray's time is the greatest value of p X + tau(p), and its delay tau and offset x are sums over depth. So one table of
 each, cumulative down the sensors' levels and on a grid of p, gives them for any two sensors by a difference. Between
-the nodes tau is Hermite's cubic, which leaves an error of a millionth of the time at most. A ray that nearly grazes
+the nodes tau is Hermite's cubic, which leaves an error of a few millionths of the time at most. A ray that nearly grazes
 some layer, or is reflected, is traced by `flat`. Kilometres and seconds throughout.
 """
 
@@ -19,7 +19,7 @@ from bayesaniso.rays.strata import FAR, SLIVER, Array, helper, inline, layer_at,
 Indices = NDArray[np.int64]
 
 NODES = 256  # a power of two
-_CLEARANCE = 1.0  # cells of the grid, between a usable node and the p that grazes a layer
+_CLEARANCE = 2.0  # cells of the grid, between a usable node and the p that grazes a layer
 _WALL = 1e3  # km, added to the offset at a node that is not usable
 _TRACED = -1.0  # in place of a ray's position on the grid
 
