@@ -2,8 +2,8 @@
 
 A ray's time is the greatest value of p X + tau(p), and its delay tau and offset x are sums over depth. So one table of
 each, cumulative down the sensors' levels and on a grid of p, gives them for any two sensors by a difference. Between
-the nodes tau is Hermite's cubic, which leaves an error of a few millionths of the time at most. A ray that nearly grazes
-some layer, or is reflected, is traced by `flat`. Kilometres and seconds throughout.
+the nodes tau is Hermite's cubic, which leaves an error of a few millionths of the time at most. A ray that nearly
+grazes some layer, or is reflected, is traced by `flat`. Kilometres and seconds throughout.
 """
 
 from typing import Any

@@ -51,7 +51,7 @@ def test_a_model_tabulates_only_where_that_repays(sensors, tabulated, monkeypatc
 
     def posterior():
         density = Density(ba.Layered(picks, units={"length": "m", "time": "ms"}, **keys)._target)
-        return density.posterior(density.pool[0])
+        return density.posterior(density.centre + 0.03 * (density.pool[0] - density.centre))
 
     (logp, gradient), _ = posterior(), monkeypatch.setattr(flat_tables, "repay", lambda *_: False)
     exact, slope = posterior()
