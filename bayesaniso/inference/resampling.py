@@ -1,7 +1,7 @@
 """Chains that ran on a few rows, corrected by the true model.
 
 Each draw is weighed by the ratio of the two likelihoods, and each chain is resampled by those weights. That leaves the
-true posterior, whatever the stand-in's error (Andral, Douc, Marival and Robert, 2024). The weights must be nearly
+true posterior, whatever the stand-in's error (Andral and others, arXiv:2207.08271). The weights must be nearly
 equal, so only a few draws in a hundred are replaced, and convergence is judged after that.
 """
 

@@ -35,7 +35,7 @@ _STEPS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15)  # in a trajectory
 _PILOT_TRIALS, _PILOT_ACCEPTANCE = 24, 0.7
 _ROUNDS = 5  # first rounds' worth of draws, in which split HMC must converge
 # Among more parameters than this, some Gaussian draw always falls where the posterior is not, so the pilot runs
-# whatever its trials say. And a few directions are slow under any sampler, so only a divergence leads on to NUTS.
+# whatever its trials say. And a few directions are slow under any sampler, so only divergences lead on to NUTS.
 _LARGE = 100
 _THINNINGS = (6, 18, 54)
 _TARGET_ACCEPTS = (0.8, 0.9, 0.97, 0.995)
@@ -79,9 +79,9 @@ class Sampling:
         if len(self.modes) > 1 and (draws := self._independence_metropolis()):
             return draws
         self._standardise(self.modes[:1])
+        self.progress.advise(advice(self.modes[0]))
         if draws := self._by_split_hmc_alone():
             return draws
-        self.progress.advise(advice(self.modes[0]))
         if self._abandoned:
             self._whiten(self._abandoned)
             return self._nuts(self._abandoned)
@@ -115,7 +115,7 @@ class Sampling:
         return self._split_hmc(pilot)
 
     def _split_hmc(self, pilot: Chains) -> Draws | None:
-        """Converged draws by split HMC, if the posterior is so nearly Gaussian that it has no trouble at all."""
+        """Converged draws by split HMC, if the posterior is so nearly Gaussian that it has no trouble."""
         if not self._may_split or any(chain["diverging"].any() for chain in pilot):
             return None
         if time.monotonic() > self.deadline:
@@ -138,7 +138,7 @@ class Sampling:
             if halt.cause:
                 return self._so_far(halt.cause)
             draws = self._gather(chains, "draws", METHOD)
-            diverged = any(chain["diverging"].any() for chain in latest)
+            diverged = max(chain["diverging"].mean() for chain in latest) > MAX_DIVERGENT
             unsuited = diverged or (_slow(draws, _BRISK) and not self._is_large)
             return replace(draws, ending="unsuited") if unsuited else draws
 

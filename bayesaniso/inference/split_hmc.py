@@ -14,6 +14,7 @@ import numpy as np
 from bayesaniso import parallel
 from bayesaniso.inference.chains import FEWEST_DRAWS, Chain, Halt, LogDensity, each_chain
 from bayesaniso.inference.density import Array
+from bayesaniso.inference.diagnostics import MAX_DIVERGENT
 from bayesaniso.inference.progress import Progress
 
 METHOD = "split Hamiltonian Monte Carlo"
@@ -38,7 +39,7 @@ class _Move(NamedTuple):
 
 @dataclass(frozen=True)
 class SplitHMC:
-    """Trajectories of so many steps. `timid` chains end at their first divergence, since NUTS will then take over."""
+    """Trajectories of so many steps. A `timid` chain ends once too many have diverged, since NUTS then takes over."""
 
     density: LogDensity
     steps: int
@@ -70,14 +71,15 @@ class SplitHMC:
 
         def run(z: Array, seed: int) -> Chain:
             moves: list[_Move] = []
-            own = np.random.default_rng(seed)
+            own, diverged = np.random.default_rng(seed), 0
             with halt.on_interrupt():
                 state = _State(z, *self.density(z))
                 while len(moves) < BURN_IN + draws and not halt.is_due(on_time=len(moves) >= BURN_IN + FEWEST_DRAWS):
                     state, move = self._transition(state, own)
                     moves.append(move)
                     progress.advance()
-                    if self.timid and len(moves) > BURN_IN and moves[-1].error > _DIVERGENT:
+                    diverged += len(moves) > BURN_IN and move.error > _DIVERGENT
+                    if self.timid and diverged > MAX_DIVERGENT * draws:
                         break
             return self._as_chain(moves[BURN_IN:], z.size)
 
