@@ -127,6 +127,7 @@ def test_users_text_stays_text(command, tmp_path):
 
 
 @pytest.mark.parametrize("cores", ["1", "2"])
+@pytest.mark.long
 def test_ctrl_c_keeps_the_draws_beside_the_earlier_run(crosswell_result, tmp_path, monkeypatch, cores):
     monkeypatch.setenv("BAYESANISO_CORES", cores)
     crosswell_result.save(run := tmp_path / "run")
@@ -145,6 +146,7 @@ def test_ctrl_c_keeps_the_draws_beside_the_earlier_run(crosswell_result, tmp_pat
     assert (run / "posterior.nc").read_bytes() == before
 
 
+@pytest.mark.long
 def test_traveltimes_to_slownesses_to_a_tilted_rock(command, tmp_path):
     stiffness = stiffness_from_thomsen(*(SHALE[name] for name in ("vp0", "vs0", "epsilon", "delta", "gamma")))
     stiffness = rotate(stiffness, rotation_from_euler(np.radians([SHALE["azimuth"], SHALE["tilt"], 0])))
@@ -168,6 +170,7 @@ def test_traveltimes_to_slownesses_to_a_tilted_rock(command, tmp_path):
     assert (table["sd"] < [0.02, 0.05, 2, 3]).all()
 
 
+@pytest.mark.long
 def test_the_sampler_can_be_chosen_and_is_recorded(command, tmp_path):
     options = ("demo", "tilted-ti", "--out", tmp_path / "run", "--quiet", "--sampler")
     assert command(*options, "gibbs")[0] == 2 and command(*options, "NUTS")[0] == 0

@@ -80,6 +80,7 @@ def test_averaged_rays_give_the_first_arrivals_of_other_draws_better_than_the_me
     assert abs(averaged.mean()) < 0.25 * frozen.mean() and np.mean(averaged**2) < 0.6 * np.mean(frozen**2)
 
 
+@pytest.mark.long
 def test_the_sparse_solver_agrees_with_plain_nuts(monkeypatch):
     held = {f"{name}_length_{axis}": 40 for name in ("v_vertical", "ratio") for axis in "zx"}
     held |= {"v_vertical_spread": 0.04, "ratio_spread": 0.02, "noise_scale": 1}
@@ -153,6 +154,7 @@ def test_the_studies_cover_a_grid():
     assert not study.failures and study.table["coverage"].xs(("posterior", 0.9), level=("method", "level")).mean() > 0.6
 
 
+@pytest.mark.long
 def test_a_spent_budget_still_gives_marked_draws():
     problem = ba.Grid(picks(arrival="straight"), arrival="straight", sampler={"max_minutes": 1e-9}, **CELLS)
     tree = problem.fit(quiet=True).tree

@@ -175,6 +175,7 @@ def test_cusps_are_pointed_out():
     assert "layer 2, 100%" in verdict_with("crosswell-vti", epsilon=(1, 0.4))["Does SV have cusps?"]
 
 
+@pytest.mark.long
 def test_picks_that_bound_an_interface_by_existing_are_named():
     shallow = np.random.default_rng(0).uniform(0.005, 0.9, (2, 60))  # some of these all but reach the sensors
     verdict = verdict_with("surface-reflections", node_depth=(1, shallow))

@@ -49,6 +49,7 @@ def test_a_run_folder_repeats_its_run_exactly(crosswell_result, tmp_path):
 
 
 @pytest.mark.parametrize(("count", "method"), [(20, "NUTS"), (None, "split Hamiltonian Monte Carlo")])
+@pytest.mark.long
 def test_draws_depend_on_the_seed_and_not_on_the_cores(crosswell, monkeypatch, count, method):
     def draws(seed, cores):
         monkeypatch.setenv("BAYESANISO_CORES", str(cores))
@@ -130,6 +131,7 @@ def test_a_delay_and_statics_are_recovered():
     assert "systematically with source" in without.verdict()["Are the residuals random?"]
 
 
+@pytest.mark.long
 def test_thin_layers_learn_their_smoothness():
     layers = {"top": 0, "base": 120, "thickness": 6, "units": METRIC, "medium": "isotropic", "arrival": "direct"}
     layers["noise"], roughness = {"errors": "independent"}, {}

@@ -29,6 +29,7 @@ def test_a_well_is_tied_with_the_vertical_times_of_the_draws():
 
 
 @pytest.mark.parametrize("noise", [{}, {"errors": "independent", "delay": True, "statics": ["source"]}])
+@pytest.mark.long
 def test_held_out_picks_share_the_trigger_and_the_statics_of_the_others(noise):
     picks = crosswell_picks()
     picks["time (ms)"] += 0.4 + np.random.default_rng(1).normal(0, 0.3, 12)[picks["source_z (m)"].astype(int) // 10]

@@ -30,6 +30,7 @@ def transitions(monkeypatch):
 
 
 @pytest.mark.parametrize("death", [MemoryError, KeyboardInterrupt])
+@pytest.mark.long
 def test_a_resumed_fit_skips_what_was_done_and_gives_the_same_draws(death, transitions, command, tmp_path):
     crosswell_picks().to_csv(tmp_path / "picks.csv", index=False)
     model = 'problem = "layered"\ndata.file = "picks.csv"\nunits.length = "m"\nearth.interfaces = [40, 80]'

@@ -130,6 +130,7 @@ def test_flat_layers_give_the_slowness_at_the_receiver_and_pass_the_test():
     assert estimate.uniformity["passed"].item()
 
 
+@pytest.mark.long
 def test_a_fit_of_independent_rows_covers_the_truth():
     picks = table(survey(scattered(50)).drop(columns="sigma_time"))
     covered, scatter = [], []

@@ -58,6 +58,7 @@ def test_rows_of_all_three_scenarios_mix():
     assert abs(summary.loc["gamma", "mean"] - 0.2) < 4 * summary.loc["gamma", "sd"] < 0.2
 
 
+@pytest.mark.long
 def test_a_tilted_sample_from_sv_and_sh_with_no_errors_stated():
     geometry = velocity_table(SHALE, 15).replace({"S1": "SH", "S2": "SV"}).drop(columns="sigma_velocity (km/s)")
     truth = el.thomsen_parameters(SHALE) | {"tilt": 25, "azimuth": 40, "noise_sigma": 0.01}
@@ -67,6 +68,7 @@ def test_a_tilted_sample_from_sv_and_sh_with_no_errors_stated():
     assert summary.loc["cij_gpa[c11]", "mean"] == pytest.approx(2.5 * summary.loc["cij[c11]", "mean"])
 
 
+@pytest.mark.long
 def test_coesites_answer_is_shown_to_hang_on_its_outliers(shared):
     result = ba.load(shared / "field/coesite/model.toml").fit(seed=1, quiet=True)
     influence, outlier = result.tree["influence"], pd.read_csv(shared / "field/coesite/data.csv")["outlier"]

@@ -12,6 +12,7 @@ from bayesaniso.spec.loading import load_spec
 KEYS = {"cell": 5, "units": METRIC, "vertical": "depth", "noise": {"errors": "independent"}}
 
 
+@pytest.mark.long
 def test_a_gradient_under_a_hill_is_recovered():
     result = ba.Grid(over_a_hill(), **KEYS).fit(seed=1, quiet=True)
     cells, velocity = result.tree["cells"], result.tree["posterior"]["velocity"]

@@ -77,6 +77,7 @@ def test_a_horizontal_axis():
     assert "opposite" in result.verdict()[AXIS]
 
 
+@pytest.mark.long
 def test_an_isotropic_rock_has_no_axis():
     verdict = fit(SHALE | {"epsilon": 0, "delta": 0}).verdict()
     assert "undetermined" in verdict[AXIS] and verdict["Is anisotropy needed?"].startswith("No")

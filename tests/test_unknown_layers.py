@@ -27,6 +27,7 @@ def blocky():
     return picks(interfaces=[343.5, 391], truth={"v_vertical": [2400, 2900, 2550], "ratio": [1.0, 1.12, 1.05]})
 
 
+@pytest.mark.long
 def test_the_profile_is_sharp_where_the_rock_is(blocky, tmp_path):
     result = ba.Layered(blocky).fit(seed=1, quiet=True)
     depth = result.summary().filter(like="depth", axis=0).query("sd > 0")

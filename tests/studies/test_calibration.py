@@ -18,6 +18,7 @@ class Overconfident(ba.Layered):
         return table.assign(time=table["time"] + 3 * scale * rng.standard_normal())
 
 
+@pytest.mark.long
 def test_a_right_likelihood_passes_and_a_wrong_one_fails(one_velocity):
     problem = ba.load(one_velocity, errors="independent")
     assert ba.calibrate(problem, 8, **QUICK).passed

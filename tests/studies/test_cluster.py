@@ -122,6 +122,7 @@ def test_a_task_that_was_only_there_when_its_worker_died_runs_again(tmp_path):
 
 
 @pytest.mark.parametrize("fault", ["stand idle", "has no workers", "was lost"])
+@pytest.mark.long
 def test_a_cluster_that_does_nothing_is_not_waited_on_for_ever(fault, monkeypatch):
     for name, value in {"_IDLE": 0.5, "_LOOK_EVERY": 5, "_FIRST_WORKER": 0.2}.items():
         monkeypatch.setattr(cluster, name, value)

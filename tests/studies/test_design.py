@@ -36,6 +36,7 @@ def test_horizontal_rays_leave_the_vertical_velocities_in_the_null_space():
     assert "ratio" in study.verdict()["What would stay the prior?"]
 
 
+@pytest.mark.long
 def test_a_cut_survey_has_the_widths_of_that_survey_planned_by_itself():
     def planned(**geometry):
         table = slownesses(SHALE, noise=1e-9, **geometry).assign(**{"sigma_p (s/km)": 0.001})

@@ -6,6 +6,7 @@ import bayesaniso as ba
 from bayesaniso.studies import batch
 
 
+@pytest.mark.long
 def test_a_log_keeps_the_good_levels_and_names_the_bad_one(log_table, tmp_path, command):
     log_table.to_csv(tmp_path / "log.csv", index=False)
     run = tmp_path / "run"
@@ -44,6 +45,7 @@ def test_modes_that_one_model_cannot_mix_are_fitted_apart(one_velocity, tmp_path
     assert table.xs("velocity[1]", level="parameter")["mean"].to_dict() == pytest.approx({"P": 2500, "S": 2000}, 0.01)
 
 
+@pytest.mark.long
 def test_an_interrupt_keeps_the_finished_levels_and_the_same_command_goes_on(one_velocity, command, monkeypatch):
     fits, whole_fit = [], batch.whole_fit
 

@@ -17,6 +17,7 @@ def walkaway(shared):
     return ba.load(shared / "cases/tti-slowness/model.toml").fit(quiet=True)
 
 
+@pytest.mark.long
 def test_the_command_tells_the_data_from_the_prior(walkaway, tmp_path, command):
     walkaway.save(run := tmp_path / "run")
     assert command("sensitivity", run)[0] == 0
