@@ -55,7 +55,6 @@ def test_the_sparse_structure_is_that_of_the_model(given):
     np.testing.assert_allclose(root.T @ root @ step[free], change, rtol=1e-4, atol=1e-9)
 
 
-@pytest.mark.long
 @pytest.mark.parametrize(("whole", "error"), [(300, 0.02), (0, 2)])
 def test_the_evidence_has_the_gradient_that_its_probes_give(whole, error, monkeypatch):
     monkeypatch.setattr(fields, "_EXACT", whole)
@@ -65,6 +64,16 @@ def test_the_evidence_has_the_gradient_that_its_probes_give(whole, error, monkey
     shift = np.linspace(-0.5, 0.5, structure.density.hyper.sum())
     exact = differenced(lambda near: quadratic.log_marginal(near)[0], shift)[1]
     assert abs(exact).max() > 10 and abs(quadratic.log_marginal(shift)[1] - exact).max() < error
+
+
+def test_a_faint_drift_beside_a_delay_leaves_no_direction_unwhitened():
+    """The delay takes nearly all that the picks say of the mean velocity, and the drift most of the rest."""
+    problem = ba.Grid(picks(), arrival="straight", priors={"drift_sigma": 0.005, "delay_sigma": 5}, **CELLS)
+    structure, (x,) = problem._fields(Progress(quiet=True)), problem._sized.starts
+    design, root = problem._sized.covariance.whiten(structure.jacobian(x).toarray()), structure.prior_root(x)
+    colours = fields.Quadratic(structure, x).factor(x).colour(np.eye(root.shape[0]))
+    curvatures = np.linalg.svd(np.vstack([design @ colours, root @ colours]), compute_uv=False) ** 2
+    np.testing.assert_allclose(curvatures, 1, atol=0.06)
 
 
 def test_averaged_rays_give_the_first_arrivals_of_other_draws_better_than_the_mean_earths():

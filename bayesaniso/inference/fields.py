@@ -24,7 +24,10 @@ DENSE = 2500  # with more unknowns than this, the SVD would take longer than the
 _PROBES = 64  # for a trace. They leave a hyperparameter off by an eighth of its own uncertainty
 _EXACT = 300  # unknowns, up to which the trace is taken whole
 _FALLING = 0.4  # the most that a step may gain, over the one before, for their factor to serve again
-_FAINT_DRIFT, _RANK = 0.003, 400  # of the white variance, below which whitening ignores a drift; and its rank there
+_FAINT_DRIFT, _RANK = (
+    0.003,
+    400,
+)  # of the white variance, below which a drift gets no random probes; and how many it gets
 
 
 @dataclass(frozen=True)
@@ -75,16 +78,25 @@ class Quadratic:
         return self._scale[0] / self.density.rows(x)[1][0]
 
     def _lost_to(self, covariance: Covariance, factor: Factor) -> Array:
-        """Y, where Y Y' is what shared errors take from J'J. For the drift it is Nyström's approximation."""
-        own, lost = np.sqrt(covariance.own)[:, None], [covariance.relief]
-        if covariance.drift > _FAINT_DRIFT * np.median(covariance.own):
-            size = int(self.free.sum())
-            probes = self.design @ factor.colour(np.random.default_rng(0).standard_normal((size, min(size, _RANK))))
-            taken = probes / own - covariance.filtered(covariance.filtered(probes * own), back=True)
-            values, vectors = np.linalg.eigh((probes * own).T @ taken)
-            kept = values > 1e-8 * values.max()
-            lost.append(taken @ (vectors[:, kept] / np.sqrt(values[kept])))
-        return self.design.T @ (np.hstack(lost) * own)
+        """Y, where Y Y' is what shared errors take from J'J. For the drift it is Nyström's approximation.
+
+        That is exact along its probes. Where the other errors take nearly all, even a faint drift takes much of the
+        rest, so those directions are always among them.
+        """
+        own = np.sqrt(covariance.own)[:, None]
+        lost = self.design.T @ (covariance.relief * own)
+        if not covariance.drift:
+            return lost
+        losses, vectors = np.linalg.eigh((whitened := factor.whiten(lost)).T @ whitened)
+        count = min(len(lost), _RANK) * (covariance.drift > _FAINT_DRIFT * np.median(covariance.own))
+        z = np.hstack([whitened @ vectors[:, losses > 0.5], np.random.default_rng(0).normal(size=(len(lost), count))])
+        if not z.size:
+            return lost
+        probes = self.design @ factor.colour(z / np.linalg.norm(z, axis=0))
+        taken = probes / own - covariance.filtered(covariance.filtered(probes * own), back=True)
+        values, vectors = np.linalg.eigh((probes * own).T @ taken)
+        kept = values > 1e-8 * values.max()
+        return np.hstack([lost, self.design.T @ (own * taken @ (vectors[:, kept] / np.sqrt(values[kept])))])
 
     def with_hyper(self, shift: Array) -> Array:
         return self.x + self.spread_out(shift * self.density.spread[~self.free], ~self.free)
