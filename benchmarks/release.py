@@ -44,7 +44,7 @@ def _warmed(command: list[str], fit: list[str], checkout: Path) -> Usage:
     """Of the code in `checkout`, after a `fit` that is stopped once it has compiled its kernels."""
     python = ["env", f"PYTHONPATH={checkout}", sys.executable, "-P"]
     with subprocess.Popen(
-        [*python, *(w for w in fit[1:] if w != "--quiet")], stderr=subprocess.PIPE, text=True
+        [*python, *(w for w in fit[1:] if w != "--quiet")], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
     ) as warm:
         next((line for line in warm.stderr or [] if line.startswith("Searching")), None)
         warm.kill()

@@ -71,11 +71,12 @@ class SplitHMC:
 
         def run(z: Array, seed: int) -> Chain:
             moves: list[_Move] = []
-            own, diverged = np.random.default_rng(seed), 0
+            own, diverged, reach = np.random.default_rng(seed), 0, 1.0
             with halt.on_interrupt():
                 state = _State(z, *self.density(z))
                 while len(moves) < BURN_IN + draws and not halt.is_due(on_time=len(moves) >= BURN_IN + FEWEST_DRAWS):
-                    state, move = self._transition(state, own)
+                    state, move = self._transition(start := state, own, reach if len(moves) < BURN_IN else 1.0)
+                    reach = reach / 3 if state is start else min(3 * reach, 1.0)  # a start may lie on a steep wall
                     moves.append(move)
                     progress.advance()
                     diverged += len(moves) > BURN_IN and move.error > _DIVERGENT
@@ -92,8 +93,8 @@ class SplitHMC:
         # At equilibrium their mean is that of the acceptance. Unlike that, it is also low where the energy only falls.
         return 2 / (1 + np.exp(np.minimum(np.abs(errors), 100)))
 
-    def _transition(self, start: _State, rng: np.random.Generator) -> tuple[_State, _Move]:
-        angle, momentum = rng.uniform(*_ANGLES) / self.steps, rng.standard_normal(start.z.size)
+    def _transition(self, start: _State, rng: np.random.Generator, reach: float = 1.0) -> tuple[_State, _Move]:
+        angle, momentum = reach * rng.uniform(*_ANGLES) / self.steps, rng.standard_normal(start.z.size)
         cosine, sine = np.cos(angle), np.sin(angle)
         state, energy = start, float(momentum @ momentum) / 2 - start.logp
         for _ in range(self.steps):

@@ -5,10 +5,12 @@ import pymc as pm
 import pytest
 from scipy import stats
 
+from bayesaniso.inference.chains import Halt
 from bayesaniso.inference.density import Density
 from bayesaniso.inference.diagnostics import Convergence
 from bayesaniso.inference.posterior import infer
 from bayesaniso.inference.progress import Progress
+from bayesaniso.inference.split_hmc import SplitHMC
 from bayesaniso.inference.target import Target
 from bayesaniso.spec.sections import Sampler
 
@@ -99,3 +101,13 @@ def test_each_kind_of_fault_is_named():
     assert "effective draws" in Convergence.of({"a": np.repeat(good[:, :50], 10, 1)}, {}, calm).faults[-1]
     assert "diverged" in Convergence.of({"a": good}, {}, good > 2).faults[0]
     assert Convergence.of({"a": calm}, {}, calm).faults
+
+
+def test_a_chain_that_starts_on_a_steep_wall_comes_off_it():
+    def walled(z):
+        depth = max(z[0] - 2.5, 0)
+        return -z @ z / 2 - 300 * depth**2, -z - 600 * depth * (np.arange(z.size) == 0)
+
+    starts, rng = np.full((4, 3), 3.0), np.random.default_rng(0)
+    chains = SplitHMC(walled, 2).chains(starts, 50, rng, Halt(np.inf), Progress(quiet=True))
+    assert min(chain["acceptance_rate"].mean() for chain in chains) > 0.8
