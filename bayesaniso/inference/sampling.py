@@ -29,11 +29,11 @@ from bayesaniso.inference.whitening import WarpU, Whitened
 
 _PILOT = Stretch(tune=80, draws=80, target_accept=0.8)
 _TUNE = 120
-_CRAWLING, _BRISK = 0.15, 0.12  # effective draws a draw: that NUTS must give, and the cheaper split HMC
+_CRAWLING, _BRISK = 0.15, 0.2  # effective draws a draw: that NUTS must give, and split HMC
 _TRIALS = 80  # trajectories of split HMC that are tried
 _STEPS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15)  # in a trajectory
 _PILOT_TRIALS, _PILOT_ACCEPTANCE = 24, 0.7
-_ROUNDS = 5  # first rounds' worth of draws, in which split HMC must converge
+_ROUNDS = 3  # first rounds' worth of draws, in which split HMC must converge
 # Among more parameters than this, some Gaussian draw always falls where the posterior is not, so the pilot runs
 # whatever its trials say. And a few directions are slow under any sampler, so only divergences lead on to NUTS.
 _LARGE = 100
