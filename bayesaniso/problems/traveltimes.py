@@ -146,8 +146,8 @@ class TraveltimeProblem(Problem):
     def _has_many_contrasts(self) -> bool:
         """Whether the prior's pull on them all would pass for evidence of an error that shrinks them.
 
-        An early trigger lengthens every time, and so makes each contrast a smaller share of it. The mode of hundreds of
-        layers gains by that, although their posterior does not.
+        If all picks are early, the true times are longer, and each contrast is a smaller share of them. The mode of
+        hundreds of layers gains by that, although their posterior does not.
         """
         return False
 
