@@ -37,9 +37,10 @@ class Snapshots:
     @staticmethod
     def suit(density: Density) -> bool:
         """Whether the rows are costly and many, and their likelihood depends on a sum of squares alone."""
-        target, rows = density.target, len(density.rows(density.centre)[0])
-        few_parameters = _SPARE * 3 * density.size < min(_MOST_SNAPSHOTS, _MOST_SHARE * rows * _SPARE)
-        return bool(target.on_rows) and isinstance(target.noise, Normal) and rows >= _FEWEST_ROWS and few_parameters
+        if not (density.target.on_rows and isinstance(density.target.noise, Normal)):
+            return False
+        rows = len(density.rows(density.centre)[0])
+        return rows >= _FEWEST_ROWS and _SPARE * 3 * density.size < min(_MOST_SNAPSHOTS, _MOST_SHARE * rows * _SPARE)
 
     def add(self, points: Array) -> None:
         """Those at some further points. An earth far off the ridge is scaled down, as it needs no such precision."""

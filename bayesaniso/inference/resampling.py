@@ -19,7 +19,7 @@ from bayesaniso.inference.progress import Progress
 from bayesaniso.inference.row_fit import RowFit
 
 _TRIES, _TESTED, _LEARNT = 2, 40, 240  # stand-ins; draws on which each is first tested; and from which the next learns
-_UNEVEN = 0.3  # the most that the log of the weights may vary
+_UNEVEN = 0.3  # the most that the weights' standard deviation may be, over their mean
 
 
 def through_few_rows(
