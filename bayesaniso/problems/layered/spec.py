@@ -76,7 +76,7 @@ class LayeredSpec(TraveltimeSpec):
         declare_gradients(self)
         declare_lateral(self)
         declare_interfaces(self, self.faces)
-        self.curved = self.tracer.bends or ("depth" in self.quantities and not self.is_placed)
+        self.curved = self.tracer.bends or not self.is_placed
         self.noise.declare(self, "sigma_time" in self.frame, self.pick_error, "s")
         self._declare_shifts()
         self.declare_errors()
