@@ -42,10 +42,6 @@ class SizePrior:
     def is_fixed(self) -> bool:
         return not self.logs.size
 
-    def held(self) -> "SizePrior":
-        """Fixed at its most probable size."""
-        return self if self.is_fixed else SizePrior.of(float(np.exp(self.logs[self.logp.argmax()])), 1.0, 1.0)
-
     def within(self, size: float) -> float:
         """The nearest size that the prior allows."""
         return self.start if self.is_fixed else float(np.clip(size, *np.exp(self.logs[[0, -1]])))

@@ -32,16 +32,26 @@ class Factor(Protocol):
 
 @dataclass(frozen=True)
 class LinearEarth:
-    """The `residual` at one earth, the times' `jacobian` and the log-prior's gradient there (its `pull`)."""
+    """The `residual` at one earth, the times' `jacobian` and the log-prior's gradient there (its `pull`).
+
+    The Jacobian's rows grow in proportion to the `times`, where those are given.
+    """
 
     residual: Array
     jacobian: Any
     pull: Array
     factor: Callable[[Covariance], Factor]
+    times: Array | float = np.inf
 
-    def step(self, covariance: Covariance, factor: Factor) -> Array:
-        """To the best earth under this covariance."""
-        return factor.solve(self.jacobian.T @ covariance.solve(self.residual) + self.pull)
+    def step(self, covariance: Covariance, factor: Factor, leverage: Array) -> Array:
+        """To the bulk of the posterior under this covariance, which lies off its mode.
+
+        If all picks are early, the true times are longer and each contrast is a smaller share of them. The prior of
+        hundreds of contrasts gains by that, and the posterior's volume loses as much. The mode sees only the gain,
+        which would pass for evidence of a delay.
+        """
+        volume = leverage / np.where(self.times > 0, self.times, np.inf)
+        return factor.solve(self.jacobian.T @ (covariance.solve(self.residual) - volume) + self.pull)
 
 
 def sized(
@@ -88,11 +98,12 @@ class _Fit:
 
     def __init__(self, earth: LinearEarth, covariance: Covariance) -> None:
         self.earth, self.covariance, self.factor = earth, covariance, earth.factor(covariance)
-        self.residual = earth.residual - earth.jacobian @ earth.step(covariance, self.factor)
-        self.pulls = covariance.solve(self.residual)
         count = earth.pull.size
         z = np.eye(count) if count <= _EXACT else np.random.default_rng(0).normal(0, _PROBES**-0.5, (count, _PROBES))
-        self.explained = covariance.solve(earth.jacobian @ self.factor.colour(z))
+        self.explained = covariance.solve(moves := earth.jacobian @ self.factor.colour(z))
+        step = earth.step(covariance, self.factor, np.einsum("ij,ij->i", moves, self.explained))
+        self.residual = earth.residual - earth.jacobian @ step
+        self.pulls = covariance.solve(self.residual)
         diagonal = covariance.precision - np.einsum("ij,ij->i", self.explained, self.explained)
         self.diagonal = np.maximum(diagonal, 1e-6 * covariance.precision)
 

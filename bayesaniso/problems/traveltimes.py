@@ -136,20 +136,8 @@ class TraveltimeProblem(Problem):
         scatter = max(1.4826 * np.median(abs(earth.residual) / stated), 1e-4 * spec.pick_error / np.median(stated))
         (white,) = self._priors_of("noise_scale" if "noise_scale" in spec.priors else "noise_sigma", scatter)
         guess = 0.3 * scatter * np.median(stated) / spec.pick_error
-        sizes = self._size_priors(structure, guess)
-        for term in spec.terms:
-            if term.rescales and term.size in sizes and self._has_many_contrasts:
-                sizes[term.size] = [prior.held() for prior in sizes[term.size]]
-        return sized(earth, structure, stated, {WHITE: [white]} | sizes, start)
-
-    @property
-    def _has_many_contrasts(self) -> bool:
-        """Whether the prior's pull on them all would pass for evidence of an error that shrinks them.
-
-        If all picks are early, the true times are longer, and each contrast is a smaller share of them. The mode of
-        hundreds of layers gains by that, although their posterior does not.
-        """
-        return False
+        sizes = {WHITE: [white]} | self._size_priors(structure, guess)
+        return sized(replace(earth, times=survey.times), structure, stated, sizes, start)
 
     def _size_priors(self, structure: Structure, guess: float) -> dict[str, list[SizePrior]]:
         """Of the sizes in a structure. `guess` is a factor on their typical values."""

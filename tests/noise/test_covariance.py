@@ -1,5 +1,7 @@
 """The factored covariance against the dense matrix that it stands for."""
 
+from functools import partial
+
 import numpy as np
 import pymc as pm
 import pytest
@@ -72,19 +74,35 @@ def test_the_pymc_variable_is_that_multivariate_normal_and_rows_are_judged_given
     np.testing.assert_allclose(np.cov(found.whiten((draws - means).T)), np.eye(ROWS), atol=0.13)
 
 
+class Factor:
+    def __init__(self, jacobian, prior, given):
+        self.inverse = np.linalg.inv(jacobian.T @ given.solve(jacobian) + prior)
+
+    def solve(self, gradient):
+        return self.inverse @ gradient
+
+    def colour(self, z):
+        return np.linalg.cholesky(self.inverse) @ z
+
+
+@pytest.mark.parametrize(("allowed_for", "low", "high"), [(True, 0.95, 1.05), (False, 10, np.inf)])
+def test_the_prior_of_hundreds_of_contrasts_is_no_evidence_of_a_delay(allowed_for, low, high):
+    """Each pick measures one cell, whose log slowness is normal about a free level. Nothing can show a delay."""
+    count, logs = 500, np.random.default_rng(0).standard_normal(500)
+    logs = 0.05 * (logs - logs.mean()) / logs.std()
+    times, prior = np.exp(logs), (np.eye(count) - 1 / count) / 0.05**2 + np.eye(count) / count
+    factor = partial(Factor, np.diag(times), prior)
+    earth = sizing.LinearEarth(0 * times, np.diag(times), -prior @ logs, factor, times if allowed_for else np.inf)
+    delay = Shared("delay", "delay", np.ones((count, 1)), [np.ones((1, 1))])
+    structure = Structure(Gathers(np.arange(count), np.zeros(count)), [delay])
+    sizes = {sizing.WHITE: 1.0, "delay": Distribution("LogNormal", {"mu": np.log(0.01), "sigma": 0.5})}
+    priors = {name: [SizePrior.of(size, 1.0, 0.01)] for name, size in sizes.items()}
+    assert low < sizing.sized(earth, structure, np.full(count, 1e-3), priors).sizes["delay"][0] / 0.01 < high
+
+
 def test_the_score_is_the_gradient_of_the_marginal_likelihood():
     rng = np.random.default_rng(2)
     jacobian, residual = rng.standard_normal((ROWS, 3)), 2 * rng.standard_normal(ROWS)
-
-    class Factor:
-        def __init__(self, given):
-            self.inverse = np.linalg.inv(jacobian.T @ given.solve(jacobian) + np.eye(3))
-
-        def solve(self, gradient):
-            return self.inverse @ gradient
-
-        def colour(self, z):
-            return np.linalg.cholesky(self.inverse) @ z
 
     def log_marginal(logs):
         dense = built(dict(zip(SIZES, np.split(np.exp(logs), [1, 2]), strict=True)))[1]
@@ -92,7 +110,9 @@ def test_the_score_is_the_gradient_of_the_marginal_likelihood():
 
     logs = np.log(np.concatenate(list(SIZES.values())))
     differences = [(log_marginal(logs + h) - log_marginal(logs - h)) / 2e-5 for h in 1e-5 * np.eye(4)]
-    fit = sizing._Fit(sizing.LinearEarth(residual, jacobian, np.zeros(3), Factor), built()[0])
+    fit = sizing._Fit(
+        sizing.LinearEarth(residual, jacobian, np.zeros(3), partial(Factor, jacobian, np.eye(3))), built()[0]
+    )
     np.testing.assert_allclose(fit.score(SIZES)[0], differences, atol=1e-5)
 
 

@@ -229,12 +229,3 @@ def test_many_stations_are_merged_so_that_no_matrix_is_picks_by_picks():
     covariance = ba.Layered(table, medium="isotropic", interfaces=[], units=METRIC)._sized.covariance
     assert sum(term.basis.shape[1] for term in covariance.structure.shared) < 450
     assert covariance.white[0] == pytest.approx(0.5e-3, rel=0.1)
-
-
-@pytest.mark.long
-def test_the_prior_of_hundreds_of_layers_invents_no_delay(shared):
-    picks = pd.read_csv(shared / "cases/crosswell-large/data.csv")[::7]
-    problem = ba.Layered(picks, top=1650, base=2150, thickness=4, arrival="direct", units={"length": "ft"})
-    sized = problem._sized
-    assert sized.covariance.sizes["delay_sigma"] == pytest.approx(0.01e-3 * picks["time (ms)"].median(), rel=0.02)
-    assert abs(sized.plain.rows(sized.starts[0])[0].mean()) < 0.4e-3

@@ -19,15 +19,11 @@ _MOST_STATIONS = 200  # on a side. More are merged with their neighbours, which 
 
 
 class Term(ABC):
-    """A source of error. `label` names it in the report, `key` under `[noise]`, and `size` under `[priors]`.
-
-    One that `rescales` trades with the size of all the earth's contrasts at once.
-    """
+    """A source of error. `label` names it in the report, `key` under `[noise]`, and `size` under `[priors]`."""
 
     label: str
     key: str
     size: str | None = None
-    rescales = False
 
     def is_on(self, spec: "TraveltimeSpec") -> bool:
         return spec.allows(self.key)

@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
 class Delay(Term):
     label, key, size = "trigger delay", "delay", "delay_sigma"
-    rescales = True
 
     def is_on(self, spec: "TraveltimeSpec") -> bool:
         return super().is_on(spec) and "delay" not in spec.quantities  # else it is a parameter of its own

@@ -259,13 +259,9 @@ class Layered(TraveltimeProblem):
             shift = shift + static[pm.Data(f"{side}_index", spec.picks.stations(side)[0], dims="row")]
         return shift
 
-    @property
-    def _has_many_contrasts(self) -> bool:
-        return len(self._spec.coords["layer"]) > _SAMPLED_SMOOTHNESS
-
     def _optimised(self) -> list[str]:
         spec = self._spec
-        many = self._has_many_contrasts or spec.is_placed
+        many = len(spec.coords["layer"]) > _SAMPLED_SMOOTHNESS or spec.is_placed
         smoothness = [
             name for name in spec.priors if name.endswith(("_spread", "_length", "_scatter")) and "static" not in name
         ]
