@@ -17,6 +17,7 @@ from bayesaniso.problems.grid.tracers import Rays
 # For each round: its pairs of opposite draws, and whether it sets the hyperparameters anew
 _APPROACH = [(1, True), (1, False), (2, True), (2, False), (3, True)]
 _LAST = (8, False)
+_ABOUT_MODE = (2, 4, 8)  # pairs in each round. One round would leave the intervals too narrow
 _SHARE, _LONGEST = 0.6, 0.7  # of each step, since rays and earth chase each other; and the longest in a logarithm
 
 Averaged = Callable[[Rays, Density, Array, Array], tuple[Rays, Fields]]
@@ -45,11 +46,17 @@ def averaged_rays(
     return rays, best_mode(fields, x, progress, 1)
 
 
-def averaged_once(rays: Rays, fields: Fields, averaged: Averaged, x: Array, progress: Progress) -> tuple[Rays, Array]:
+def averaged_about_mode(
+    rays: Rays, fields: Fields, averaged: Averaged, x: Array, progress: Progress
+) -> tuple[Rays, Array]:
     """As `averaged_rays`, from a mode x and the rays through it, which move little. The hyperparameters stay."""
-    progress.stage("Averaging the rays over the posterior", 1)
-    rays, fields = averaged(rays, fields.density, x, _draws(fields, x, _LAST[0], np.random.default_rng(0)))
-    return rays, find_map(fields, x)
+    rng = np.random.default_rng(0)
+    progress.stage("Averaging the rays over the posterior", sum(_ABOUT_MODE))
+    for pairs in _ABOUT_MODE:
+        rays, fields = averaged(rays, fields.density, x, _draws(fields, x, pairs, rng))
+        x = find_map(fields, x)
+        progress.advance(pairs)
+    return rays, x
 
 
 def _draws(fields: Fields, x: Array, pairs: int, rng: np.random.Generator) -> Array:

@@ -28,7 +28,7 @@ from bayesaniso.parameters import priors
 from bayesaniso.parameters.ellipse import completed
 from bayesaniso.parameters.variables import reported
 from bayesaniso.problems.error_budget import Answers
-from bayesaniso.problems.grid.averaging import averaged_once, averaged_rays
+from bayesaniso.problems.grid.averaging import averaged_about_mode, averaged_rays
 from bayesaniso.problems.grid.prior import featureless, field, leading, prior_root
 from bayesaniso.problems.grid.spec import GridSpec
 from bayesaniso.problems.grid.tracers import Rays, Tracer, tracer_of
@@ -117,9 +117,9 @@ class Grid(TraveltimeProblem):
 
     def _size_errors(self, progress: Progress) -> Sized:
         """Twice, since under independent errors the cells have taken up some of the shared ones."""
-        (rays, x), quiet, covariance = self._plain._search(progress, last=False), Progress(quiet=True), None
+        (rays, x), covariance = self._plain._search(progress, last=False), None
         plain = self._plain._along(rays)
-        fields = plain._fields(quiet)
+        fields = plain._fields(Progress(quiet=True))
         classical = least_squares(Quadratic(fields, x))
         for last in (False, True):
             progress.stage("Sizing the errors", 1)
@@ -127,7 +127,7 @@ class Grid(TraveltimeProblem):
             problem = self._given(Sized(covariance, fields.density, classical, [x]))
             rays, x = problem._search(progress, (rays, x), last=last)
             plain = self._plain._along(rays)
-            fields = plain._fields(quiet)
+            fields = plain._fields_along(rays, fields.density)
         assert covariance is not None
         self._rays = rays
         return Sized(covariance, fields.density, classical, [x])
@@ -243,21 +243,25 @@ class Grid(TraveltimeProblem):
                 values = density.values(x)
                 before, rays = self._times(values, rays), self._traced(values)
                 change = np.sqrt(np.mean(((self._times(values, rays) - before) / density.rows(x)[1]) ** 2))
-                fields = self._along(rays)._fields(Progress(quiet=True))
+                fields = self._fields_along(rays, density)
                 progress.advance(1 if change > _SETTLED else _RETRACINGS - done + 1)
                 if change <= _SETTLED:
                     break
                 # The scales follow the first changes. Later steps are halved: rays and earth chase each other.
                 x = best_mode(fields, x, Progress(quiet=True), 1) if done < 3 else (x + find_map(fields, x)) / 2
             x = best_mode(fields, x, progress)
-            return averaged_once(rays, fields, self._averaged, x, progress) if last else (rays, x)
+            return averaged_about_mode(rays, fields, self._averaged, x, progress) if last else (rays, x)
 
     def _averaged(self, earlier: Rays, density: Density, x: Array, draws: Array) -> tuple[Rays, Fields]:
         """Rays averaged over some draws about x, and the posterior along them."""
         mean, *others = (self._velocities(density.values(point)) for point in (x, *draws))
         rays = self._tracer.averaged(mean, others, earlier)
+        return rays, self._fields_along(rays, density)
+
+    def _fields_along(self, rays: Rays, density: Density) -> Fields:
+        """The posterior along other rays. It shares the compiled prior of `density`."""
         problem = self._along(rays)
-        return rays, problem._fields_of(density.of(problem._target))
+        return problem._fields_of(density.of(problem._target))
 
     def _fields(self, progress: Progress) -> Fields:
         density = self._density(progress)

@@ -19,22 +19,24 @@ class GridPredictor(PickPredictor):
         return np.array([grid._tracer.times(grid._velocities(earth), grid._pieces) for earth in each_earth(earths)])
 
     def _along_rays(self, spec: GridSpec) -> tuple[Grid, dict[str, Array]]:
-        mean = {name: self.tree["posterior"][name].values.mean((0, 1), dtype=float) for name in spec.fields}
         grid = Grid._of(spec)
-        grid._rays = grid._traced(mean)
-        return grid, mean
+        grid._rays = grid._traced(self._mean)
+        return grid, self._mean
+
+    @cached_property
+    def _mean(self) -> dict[str, Array]:
+        return {name: self.tree["posterior"][name].values.mean((0, 1), dtype=float) for name in self.spec.fields}
 
     @cached_property
     def _fitted(self) -> Grid:
         return self._averaged(self.spec)
 
     def _averaged(self, spec: GridSpec) -> Grid:
-        grid, mean = self._along_rays(spec)
+        grid, posterior = Grid._of(spec), self.tree["posterior"]
         if spec.file.data.arrival != "straight":
-            fields = {name: self.tree["posterior"][name].values[0] for name in spec.fields}
-            some = np.linspace(0, self.tree["posterior"].sizes["draw"] - 1, _TRACED).astype(int)
-            draws = [grid._velocities({name: values[i] for name, values in fields.items()}) for i in some]
-            grid._rays = grid._tracer.averaged(grid._velocities(mean), draws, grid._rays)
+            some = np.linspace(0, posterior.sizes["draw"] - 1, _TRACED).astype(int)
+            draws = [grid._velocities({name: posterior[name].values[0, i] for name in spec.fields}) for i in some]
+            grid._rays = grid._tracer.averaged(grid._velocities(self._mean), draws)
         return grid
 
 

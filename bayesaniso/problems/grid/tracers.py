@@ -61,7 +61,7 @@ class Tracer(ABC):
         """The earliest rays of some picks."""
 
     @abstractmethod
-    def averaged(self, mean: Velocities, draws: Sequence[Velocities], earlier: Rays) -> Rays:
+    def averaged(self, mean: Velocities, draws: Sequence[Velocities], earlier: Rays | None = None) -> Rays:
         """The rays through a mean earth, with pieces that stand for the first arrivals in some draws about it."""
 
     @abstractmethod
@@ -95,7 +95,7 @@ class ThroughCells(Tracer):
         down, across = np.array(velocities, float)
         return Rays(*first_arrivals(down, across, self.spec.source[rows], self.spec.receiver[rows]))
 
-    def averaged(self, mean: Velocities, draws: Sequence[Velocities], earlier: Rays) -> Rays:
+    def averaged(self, mean: Velocities, draws: Sequence[Velocities], earlier: Rays | None = None) -> Rays:
         each = parallel.each(lambda draw: self.pieces(self.first_arrivals(draw)), draws)
         bundle = Bundle(grid.mean_of([own.segments for own in each], mean[0].size))
         gains = [self.times(draw, own) - self.times(draw, bundle) for draw, own in zip(draws, each, strict=True)]
@@ -133,12 +133,13 @@ class Diving(Tracer):
         paths = diving_rays(logs, (spec.ground - spec.corner) / spec.size, spec.source[rows], spec.receiver[rows])
         return Rays(*paths, Tangent(*smooth.times_along(logs, *paths, spec.size), logs.ravel()))
 
-    def averaged(self, mean: Velocities, draws: Sequence[Velocities], earlier: Rays) -> Rays:
+    def averaged(self, mean: Velocities, draws: Sequence[Velocities], earlier: Rays | None = None) -> Rays:
         """Their mean tangent. The `earlier` rays' derivatives are blended in, which steadies it for no more tracing."""
         tangents = parallel.each(lambda draw: self.first_arrivals(draw).pieces, draws)
         tangent = Tangent(*(sum(parts[1:], parts[0]) / len(parts) for parts in zip(*tangents, strict=True)))
-        shares = _MEMORY * earlier.pieces.shares + (1 - _MEMORY) * tangent.shares
-        return self.first_arrivals(mean)._replace(pieces=tangent._replace(shares=shares))
+        rays = self.first_arrivals(mean)
+        shares = _MEMORY * (earlier or rays).pieces.shares + (1 - _MEMORY) * tangent.shares
+        return rays._replace(pieces=tangent._replace(shares=shares))
 
     def pieces(self, rays: Rays) -> Tangent:
         return rays.pieces
