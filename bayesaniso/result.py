@@ -11,6 +11,7 @@ from bayesaniso.catalogue import part_of
 from bayesaniso.errors import InputError, suggest
 from bayesaniso.io import run
 from bayesaniso.io.las import sonic_group
+from bayesaniso.io.netcdf import write_tree
 from bayesaniso.io.tables import write_table
 from bayesaniso.report import reading, summary
 from bayesaniso.report.contract import report_of
@@ -146,8 +147,9 @@ class Result:
         >>> result.save("copy")
         """
         with run.whole_folder(Path(folder), force) as draft:
-            for name, contents in self._files().items():
-                (draft / name).write_bytes(contents)
+            for name, text in self._texts().items():
+                (draft / name).write_bytes(text.encode())
+            write_tree(self.tree, draft / run.POSTERIOR)
 
     def export(
         self, file: str | Path, *, draws: bool = False, density: float | None = None, force: bool = False
@@ -263,19 +265,18 @@ class Result:
         tree["sonic"] = xr.DataTree(sonic_group(Path(file), curve, report_of(tree).layer_depths(tree)))
         return Result(tree)
 
-    def _files(self) -> dict[str, bytes]:
+    def _texts(self) -> dict[str, str]:
         from bayesaniso.report.page import run_page
 
         tree, data = self.tree, io.StringIO()
         write_table(reading.table_of(tree), reading.listed_in(tree, "column_units"), data)
-        texts = {
+        return {
             "summary.csv": self.summary().to_csv(float_format="%.8g", lineterminator="\n"),
             "model.toml": tree.attrs["model"],
             DATA_FILE: data.getvalue(),
             "report.html": run_page(tree),
             **report_of(tree).files(tree),
         }
-        return {run.POSTERIOR: run.tree_bytes(tree)} | {name: text.encode() for name, text in texts.items()}
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT CONVERGED"

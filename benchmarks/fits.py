@@ -65,7 +65,7 @@ def ridge() -> None:
     """The picks of `surface-reflections` over flat layers, where vp0 trades with depth along a long curved ridge."""
     model = """problem = "layered"
     data.file = "picks.csv"
-    units.length = "m"
+    units = { length = "m", velocity = "m/s" }
     earth.medium = ["vti", "isotropic", "isotropic"]
     earth.interfaces = [{ depth = 1700, depth_sigma = 500 }, { depth = 3200, depth_sigma = 500 }]
     truth = { vp0 = [2500, 3500, 4000], epsilon = [0.2, 0, 0], delta = [0.05, 0, 0], depth = [2000, 3000] }"""

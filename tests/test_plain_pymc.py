@@ -12,7 +12,7 @@ import bayesaniso as ba
 from bayesaniso.compilation import UNCOMPILED
 from bayesaniso.inference.density import Density
 from bayesaniso.io import bundled
-from bayesaniso.io.run import tree_bytes
+from bayesaniso.io.netcdf import tree_bytes
 from bayesaniso.problems import tree
 
 

@@ -13,7 +13,7 @@ import pytest
 import xarray as xr
 
 import bayesaniso as ba
-from bayesaniso.io import run
+from bayesaniso.io import netcdf, run
 from bayesaniso.report.reading import reported_in
 
 STORED = Path(__file__).parent / "stored"
@@ -89,6 +89,22 @@ def test_a_full_disk_leaves_the_earlier_run(tmp_path, monkeypatch):
     assert contents(tmp_path / "run") == ["old", "old"] and len(list(tmp_path.iterdir())) == 1
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="it limits the size of files")
+@pytest.mark.parametrize("room", [0, 3_000, 400_000])
+def test_a_disk_that_fills_under_hdf5_gives_an_error_and_no_crash(tmp_path, room):
+    import resource
+
+    tree, limits = xr.DataTree(xr.Dataset({"v": ("draw", np.arange(1e5))})), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+    try:
+        with pytest.raises(OSError, match="too large"):
+            netcdf.write_tree(tree, tmp_path / "cut.nc")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    netcdf.write_tree(tree, tmp_path / "whole.nc")
+    assert netcdf.load_tree(tmp_path / "whole.nc").identical(tree)
+
+
 def test_of_two_fits_into_one_folder_neither_is_lost(crosswell_result, tmp_path):
     from bayesaniso.cli.fitting import _save
 
@@ -100,7 +116,7 @@ def test_of_two_fits_into_one_folder_neither_is_lost(crosswell_result, tmp_path)
 
 
 def test_a_newer_or_damaged_run_is_refused(tmp_path):
-    (tmp_path / "posterior.nc").write_bytes(run.tree_bytes(xr.DataTree(xr.Dataset(attrs={"format_version": 99}))))
+    (tmp_path / "posterior.nc").write_bytes(netcdf.tree_bytes(xr.DataTree(xr.Dataset(attrs={"format_version": 99}))))
     with pytest.raises(ba.InputError, match=r"newer.*Upgrade"):
         ba.open_result(tmp_path)
     (tmp_path / "posterior.nc").write_text("not HDF5")

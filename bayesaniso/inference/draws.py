@@ -57,7 +57,10 @@ def gather(density: Density, chains: Chains, ending: str, method: str, periods: 
     length = max(lengths, key=lambda n: n * sum(other >= n for other in lengths))
     whole = [chain for chain in chains if len(chain["x"]) >= length]
     arrays = {key: np.array([chain[key][:length] for chain in whole]) for key in whole[0] if key != "u"}
-    values = density.values(x := arrays.pop("x"))
+    x = arrays.pop("x")
+    for chain, own in zip(whole, x, strict=True):  # on a grid, a second copy would be tens of megabytes
+        chain["x"] = own if len(own) == len(chain["x"]) else chain["x"]
+    values = density.values(x)
     arrays["mode"] = np.zeros(x.shape[:2], int)
     return Draws(x, values, arrays, Convergence.of(values, periods(values), arrays["diverging"]), ending, method)
 

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bayesaniso.errors import InputError
+from bayesaniso.io.netcdf import load_tree, tree_bytes
 from bayesaniso.io.text import listed
 
 if TYPE_CHECKING:
@@ -93,13 +94,6 @@ def beside(folder: Path, suffix: str) -> Path:
     return next(name for name in names if not name.exists())
 
 
-def tree_bytes(tree: "xr.DataTree") -> bytes:
-    """A tree as netCDF. HDF5 writes into memory, since it can crash the process on a full disk."""
-    buffer = io.BytesIO()
-    tree.to_netcdf(buffer, engine="h5netcdf")
-    return buffer.getvalue()
-
-
 def rescue(tree: "xr.DataTree", folder: Path) -> Path | None:
     """Keep a fit that could not be saved in `folder`: beside it, in the working folder, or among temporary files.
 
@@ -123,16 +117,6 @@ def rescue(tree: "xr.DataTree", folder: Path) -> Path | None:
                 raise
             return Path(name)
     return None
-
-
-def load_tree(file: Path | io.BytesIO) -> "xr.DataTree":
-    import xarray as xr
-
-    with xr.open_datatree(file, engine="h5netcdf", decode_timedelta=False) as tree:
-        for node in tree.subtree:  # DataTree.load skips a variable that shares its name with a group
-            for variable in node.variables.values():
-                variable.load()
-        return tree
 
 
 def read_tree(folder: Path) -> "xr.DataTree":

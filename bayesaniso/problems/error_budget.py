@@ -14,7 +14,7 @@ from bayesaniso.noise.base import Array
 from bayesaniso.noise.covariance import Covariance
 from bayesaniso.noise.sizing import Factor, LinearEarth
 from bayesaniso.noise.structure import Survey
-from bayesaniso.report.reading import all_draws
+from bayesaniso.report.reading import element_draws
 from bayesaniso.report.summary import summary
 
 
@@ -72,7 +72,8 @@ def _estimates(covariance: Covariance, earth: LinearEarth, factor: Factor, resid
 
 def sampled_budget(tree: xr.DataTree, variables: list[str], causes: Mapping[str, list[str]]) -> dict[str, xr.Dataset]:
     """The group `errors` of a model that samples them: a cause's share is what its variables explain of the draws."""
-    table, draws = summary(tree).query("sd > 0"), all_draws(tree)
+    table = summary(tree).query("sd > 0")
+    draws = element_draws(tree, table.index)
     named = {cause: table.index[table["variable"].isin(names)] for cause, names in causes.items()}
     if not any(map(len, named.values())):
         return {}

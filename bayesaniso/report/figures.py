@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from bayesaniso.io.display import label
-from bayesaniso.report.reading import all_draws
+from bayesaniso.report.reading import element_draws
 from bayesaniso.report.style import BLUE, COLOURS, GREY, ORANGE, panels
 from bayesaniso.report.summary import of_the_earth, summary
 
@@ -29,7 +29,7 @@ def strongest_pairs(tree: xr.DataTree, table: pd.DataFrame) -> Figure:
     if len(table) > 1000:  # on a grid, the middle of each field stands for the rest
         middles = [rows.iloc[max(len(rows) // 2 - 250, 0) :][:500] for _, rows in table.groupby("variable")]
         table = pd.concat(middles)
-    draws = all_draws(tree)[table.index]
+    draws = element_draws(tree, table.index)
     correlation = np.zeros((1, 1))
     if len(table) > 1:
         correlation = np.triu(np.nan_to_num(np.corrcoef(draws.to_numpy().T)), 1)
@@ -97,7 +97,7 @@ def diagnostics(tree: xr.DataTree) -> Figure:
     if table.empty:
         return figure
     slowest, diverging = table["ess_bulk"].fillna(0).idxmin(), tree["sample_stats"]["diverging"].values
-    for number, chain in enumerate(all_draws(tree)[slowest].to_numpy().reshape(diverging.shape)):
+    for number, chain in enumerate(element_draws(tree, [slowest]).to_numpy().reshape(diverging.shape)):
         trace.plot(chain, lw=0.5, alpha=0.7, color=COLOURS[number % len(COLOURS)])
     at = np.flatnonzero(diverging.any(0))
     trace.plot(at, np.full(at.size, 0.02), "|", color="black", transform=trace.get_xaxis_transform())

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bayesaniso.elasticity.circular import in_turn, short_way
 from bayesaniso.io.text import counted
-from bayesaniso.report.reading import all_draws, element_names, reported_in, unit_of
+from bayesaniso.report.reading import element_draws, element_names, reported_in, unit_of
 from bayesaniso.report.summary import estimate
 
 _FEW = 5  # draws; a mode with fewer has no width to speak of
@@ -76,7 +76,7 @@ def _earth_draws(tree: xr.DataTree) -> tuple[pd.DataFrame, pd.DataFrame]:
         for name in element_names(variable)
         if variable.attrs["role"] == "parameter" or (variable.attrs["role"] == "derived" and not any_parameter)
     }
-    draws = all_draws(tree)[list(attrs)]
+    draws = element_draws(tree, attrs)
     draws = draws.loc[:, draws.std() > 1e-10 * (1 + draws.abs().max())]
     return draws, pd.DataFrame.from_dict(attrs, orient="index").loc[draws.columns]
 

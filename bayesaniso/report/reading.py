@@ -2,6 +2,7 @@
 
 import json
 import tomllib
+from collections.abc import Collection
 from functools import lru_cache
 from typing import Any
 
@@ -69,12 +70,14 @@ def element_names(variable: Any) -> list[str]:
     return [f"{variable.name}[{', '.join(f'{x:.6g}' if isinstance(x, float) else str(x) for x in i)}]" for i in labels]
 
 
-def all_draws(tree: xr.DataTree, group: str = "posterior") -> pd.DataFrame:
-    """Every draw of every element, one column each, in the user's units."""
-    variables = reported_in(tree)
-    blocks = [draws_of(tree, str(name), group) for name in variables]
-    names = [name for variable in variables.values() for name in element_names(variable)]
-    return pd.DataFrame(np.hstack([block.reshape(len(block), -1) for block in blocks]), columns=names)
+def element_draws(tree: xr.DataTree, elements: Collection[str], group: str = "posterior") -> pd.DataFrame:
+    """Every draw of the elements that `element_names` calls so, one column each, in the user's units."""
+    columns, wanted = {}, set(elements)
+    for name, variable in reported_in(tree).items():
+        if places := {element: i for i, element in enumerate(element_names(variable)) if element in wanted}:
+            draws = draws_of(tree, name, group)
+            columns |= dict(zip(places, draws.reshape(len(draws), -1).T[list(places.values())], strict=True))
+    return pd.DataFrame({element: columns[element] for element in elements})
 
 
 def scaled_residuals(tree: xr.DataTree) -> Array:

@@ -10,7 +10,8 @@ from typing import Any
 
 from bayesaniso.errors import InputError
 from bayesaniso.inference.progress import Progress
-from bayesaniso.io.run import load_tree, tree_bytes, write_file
+from bayesaniso.io.netcdf import load_tree, tree_bytes
+from bayesaniso.io.run import write_file
 from bayesaniso.io.text import counted, safe_folder_name
 from bayesaniso.parallel import available_cores
 from bayesaniso.problems.base import Problem, problem_of

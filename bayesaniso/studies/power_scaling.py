@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.special import ndtri
 
 from bayesaniso.elasticity.circular import short_way
-from bayesaniso.report.reading import Array, all_draws
+from bayesaniso.report.reading import Array, element_draws
 from bayesaniso.report.studies.intervals import with_period
 
 _POWERS = (0.99, 1.01)  # arviz-stats' own
@@ -62,12 +62,12 @@ def power_scaled(tree: xr.DataTree) -> tuple[pd.DataFrame, dict[str, float]]:
     parameter, and show as a conflict in every layer.
     """
     table = with_period(tree).query("set_by != 'fixed'")
-    draws, statistics = all_draws(tree)[table.index].to_numpy(), tree["sample_stats"]
+    draws, statistics = element_draws(tree, table.index).to_numpy(), tree["sample_stats"]
     top = "log_prior_top" if "log_prior_top" in statistics.data_vars else "log_prior"
     scalings = {"prior": Scaling.of(np.asarray(statistics[top]))}
     scalings["likelihood"] = Scaling.of(np.asarray(statistics["log_likelihood_total"]))
     table = table.assign(**{name: scaling.sensitivity(draws) for name, scaling in scalings.items()})
-    prior = all_draws(tree, "prior")[table.index].to_numpy()
+    prior = element_draws(tree, table.index, "prior").to_numpy()
     gaps = np.where(np.isfinite(table["svd_sd"]), _LEAST_GAP, _LEAST_UNLINEARISED_GAP)
     table["tension"] = list(map(tension, draws.T, prior.T, table["period"], gaps))
     table["verdict"] = verdicts(table, *(scaling.threshold(draws) for scaling in scalings.values()))

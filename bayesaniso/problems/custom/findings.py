@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from bayesaniso.report.contract import Report
-from bayesaniso.report.reading import all_draws, listed_in, model_of, scaled_residuals, table_of
+from bayesaniso.report.reading import element_draws, listed_in, model_of, scaled_residuals, table_of
 from bayesaniso.report.style import BLUE, GREY, panels
 from bayesaniso.report.summary import summary
 from bayesaniso.report.verdict import FIT, POOR_FIT, ROUGH_FIT, SVD, Finding
@@ -39,7 +39,8 @@ def marginals(tree: xr.DataTree) -> Figure:
     """The posterior of the first parameters, with their prior as a grey line. Where the two agree, the data have added
     nothing."""
     table = summary(tree).query("sd > 0").sort_values("role", key=lambda role: role == "derived", kind="stable")
-    names, draws, prior = table.index[:_MOST_PANELS], all_draws(tree), all_draws(tree, "prior")
+    names = table.index[:_MOST_PANELS]
+    draws, prior = element_draws(tree, names), element_draws(tree, names, "prior")
     rows = max(1, -(-len(names) // _COLUMNS))
     figure, axes = panels(rows, _COLUMNS, height=1.9 * rows)
     for place, axis in enumerate(np.ravel(axes)):

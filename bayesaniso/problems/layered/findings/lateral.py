@@ -7,7 +7,7 @@ import xarray as xr
 from bayesaniso.problems.layered.lateral_figures import lateral_terms
 from bayesaniso.problems.layered.rocks import crossed_layers
 from bayesaniso.report.picks import is_areal
-from bayesaniso.report.reading import all_draws, table_of
+from bayesaniso.report.reading import element_draws, table_of
 from bayesaniso.report.significance import chance_of_zero
 from bayesaniso.report.summary import estimate, of_the_earth
 from bayesaniso.report.verdict import Finding
@@ -20,7 +20,7 @@ def lateral_findings(tree: xr.DataTree, table: pd.DataFrame) -> list[Finding]:
     labels = [f"{name}[{k + 1}]" for k in crossed_layers(tree) for name in lateral_terms(tree)]
     if (rows := table.loc[labels].query("sd > 0")).empty:
         return []
-    draws, question = all_draws(tree), "Does velocity change laterally?"
+    draws, question = element_draws(tree, table.index), "Does velocity change laterally?"
     clear = rows[abs(rows["mean"]) > 3 * rows["sd"]]
     if (chance := chance_of_zero(draws[rows.index].to_numpy())) > 0.05:
         answer = "Uniform layers fit as well."
