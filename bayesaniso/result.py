@@ -147,9 +147,9 @@ class Result:
         >>> result.save("copy")
         """
         with run.whole_folder(Path(folder), force) as draft:
+            write_tree(self.tree, draft / run.POSTERIOR)
             for name, text in self._texts().items():
                 (draft / name).write_bytes(text.encode())
-            write_tree(self.tree, draft / run.POSTERIOR)
 
     def export(
         self, file: str | Path, *, draws: bool = False, density: float | None = None, force: bool = False

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,16 +30,29 @@ from bayesaniso.inference.whitening import WarpU, Whitened
 
 _PILOT = Stretch(tune=80, draws=80, target_accept=0.8)
 _TUNE = 120
-_CRAWLING, _BRISK = 0.15, 0.2  # effective draws a draw: that NUTS must give, and split HMC
+_CRAWLING = 0.15  # effective draws a draw that NUTS must give
 _TRIALS = 80  # trajectories of split HMC that are tried
 _STEPS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15)  # in a trajectory
 _PILOT_TRIALS, _PILOT_ACCEPTANCE = 24, 0.7
-_ROUNDS = 3  # first rounds' worth of draws, in which split HMC must converge
-# Among more parameters than this, some Gaussian draw always falls where the posterior is not, so the pilot runs
-# whatever its trials say. And a few directions are slow under any sampler, so only divergences lead on to NUTS.
-_LARGE = 100
 _THINNINGS = (6, 18, 54)
 _TARGET_ACCEPTS = (0.8, 0.9, 0.97, 0.995)
+
+
+class _Policy(NamedTuple):
+    """How far split HMC is trusted before NUTS takes over."""
+
+    rounds: float  # first rounds' worth of draws that it may take
+    efficiency: float  # effective draws a draw that it must give
+    gives_way: tuple[str, ...]  # the endings that lead on to NUTS
+    always_pilots: bool  # whatever its trials say
+    rewhitens: bool  # before each further round
+
+
+_LARGE = 100  # parameters
+_IF_SMALL = _Policy(3, 0.2, ("unsuited", "draws"), always_pilots=False, rewhitens=False)
+# Among many parameters, some Gaussian draw always falls where the posterior is not, and the pilot has hardly as many
+# draws as there are dimensions. A few directions are slow under any sampler, so only divergences count against it.
+_IF_LARGE = _Policy(np.inf, 0.0, ("unsuited",), always_pilots=True, rewhitens=True)
 
 
 class Sampling:
@@ -102,7 +116,7 @@ class Sampling:
             return None
         trials = self.rng.standard_normal((_PILOT_TRIALS, self.warp.size))
         hmc = SplitHMC.tuned(self.space, trials, self._steps, self.rng, _PILOT_ACCEPTANCE)
-        if not hmc and not self._is_large:
+        if not hmc and not self._policy.always_pilots:
             return None
         hmc, halt = hmc or SplitHMC(self.space, max(5, self._steps[-1] // 2)), Halt(np.inf)
         pilot = hmc.chains(self._dispersed_starts(), _PILOT.draws, self.rng, halt, self.progress, self._first)
@@ -123,14 +137,14 @@ class Sampling:
         typical = self.space.to_z(np.concatenate([chain["u"] for chain in pilot]))
         if not (hmc := SplitHMC.tuned(self.space, self.rng.permutation(typical)[:_TRIALS], self._steps, self.rng)):
             return None
-        most = self.budget.max_draws if self._is_large else min(_ROUNDS * self._first, self.budget.max_draws)
-        most, halt = self.budget.draws or most, Halt(self.deadline)
+        policy, halt = self._policy, Halt(self.deadline)
+        most = self.budget.draws or int(min(policy.rounds * self._first, self.budget.max_draws))
         chains: Chains = []
         self._may_split = False  # it has one try
 
         def sample(count: int) -> Draws:
             nonlocal chains
-            if chains and self._is_large:  # the pilot had hardly as many draws as there are parameters
+            if chains and policy.rewhitens:
                 self._whiten(chains)
             timid = replace(hmc, density=self.space, timid=True)
             latest = timid.chains(self._ends(chains or pilot), count, self.rng, halt, self.progress)
@@ -139,11 +153,10 @@ class Sampling:
                 return self._so_far(halt.cause)
             draws = self._gather(chains, "draws", METHOD)
             diverged = max(chain["diverging"].mean() for chain in latest) > MAX_DIVERGENT
-            unsuited = diverged or (_slow(draws, _BRISK) and not self._is_large)
-            return replace(draws, ending="unsuited") if unsuited else draws
+            return replace(draws, ending="unsuited") if diverged or _slow(draws, policy.efficiency) else draws
 
         draws = in_rounds(sample, self._first, lambda draws, spent: min(more_draws(draws), most - spent))
-        if draws.ending != "unsuited" and (draws.ending != "draws" or self._is_large):
+        if draws.ending not in policy.gives_way:
             return draws
         self._abandoned = continued(pilot, chains)
         return None
@@ -193,8 +206,8 @@ class Sampling:
         return None
 
     @property
-    def _is_large(self) -> bool:
-        return self.warp.size > _LARGE
+    def _policy(self) -> _Policy:
+        return _IF_LARGE if self.warp.size > _LARGE else _IF_SMALL
 
     @property
     def _steps(self) -> list[int]:
