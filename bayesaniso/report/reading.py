@@ -72,7 +72,8 @@ def element_names(variable: Any) -> list[str]:
 
 def element_draws(tree: xr.DataTree, elements: Collection[str], group: str = "posterior") -> pd.DataFrame:
     """Every draw of the elements that `element_names` calls so, one column each, in the user's units."""
-    columns, wanted = {}, set(elements)
+    columns: dict[str, Array] = {}
+    wanted = set(elements)
     for name, variable in reported_in(tree).items():
         if places := {element: i for i, element in enumerate(element_names(variable)) if element in wanted}:
             draws = draws_of(tree, name, group)
