@@ -1,8 +1,10 @@
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
 
+import bayesaniso as ba
 from bayesaniso.inference.density import Density
 from bayesaniso.inference.modes import find_modes
 from bayesaniso.inference.progress import Progress
@@ -31,3 +33,22 @@ def test_a_banana_becomes_a_standard_normal():
 
 def test_a_straight_ridge_is_left_alone():
     assert warp_of(0.0).shears == [None]
+
+
+def test_slow_flat_layers_between_fast_ones_are_straightened():
+    """Rays cross them nearly vertically, so their two velocities trade off along a curve."""
+    rows = [(z, reflector) for reflector in range(1, 6) for z in range(20, 200 * reflector, 20)]
+    survey = pd.DataFrame(rows, columns=["receiver_z", "reflector"]).assign(source_x=1000, source_z=0, receiver_x=0)
+    keywords = {"interfaces": [200, 400, 600, 800, 1000], "noise": {"errors": "independent"}}
+    keywords["units"] = {"length": "m", "time": "ms", "velocity": "km/s"}
+    truth = {"v_vertical": [2, 8, 1.1, 5, 1.3, 3], "ratio": 1.1}
+    picks = ba.Layered(survey.assign(sigma_time=0.5), truth=truth, **keywords).simulate(seed=0)
+    density, rng = Density(ba.Layered(picks, **keywords)._target), np.random.default_rng(0)
+    warp = WarpU(density, find_modes(density, rng, Progress(quiet=True))[:1])
+    draws = rng.standard_normal((40, warp.size))
+
+    def worst_departure():
+        return np.ptp([warp(u)[0] + u @ u / 2 for u in draws])
+
+    straightened, warp.shears = worst_departure(), [None]
+    assert straightened < 10 < 100 < worst_departure()

@@ -29,15 +29,15 @@ from bayesaniso.parameters.ellipse import completed
 from bayesaniso.parameters.variables import reported
 from bayesaniso.problems.error_budget import Answers
 from bayesaniso.problems.grid.averaging import averaged_about_mode, averaged_rays
+from bayesaniso.problems.grid.groups import groups
 from bayesaniso.problems.grid.prior import featureless, field, leading, prior_root
 from bayesaniso.problems.grid.spec import GridSpec
-from bayesaniso.problems.grid.tracers import Rays, Tracer, tracer_of
+from bayesaniso.problems.grid.tracers import Rays, Tracer, tracer_of, velocities_of
 from bayesaniso.problems.traveltimes import Sized, TraveltimeProblem
 from bayesaniso.rays import grid
 from bayesaniso.spec.sections import Sampler
 
 _RETRACINGS, _SETTLED = 8, 0.1  # retracing ends when it changes the times by this share of the noise
-_RAYS_DRAWN, _DRAWS_RETRACED = 300, 3
 
 
 class Grid(TraveltimeProblem):
@@ -98,7 +98,7 @@ class Grid(TraveltimeProblem):
         v = {name: field(spec, name) for name in spec.fields}
         if "velocity" not in v:
             v = reported(completed(v), ("z", "x"))
-        return self._observe(self._tracer.apply(self._velocities(v), self._pieces))
+        return self._observe(self._tracer.apply(velocities_of(v), self._pieces))
 
     def _optimised(self) -> list[str]:
         spec = self._spec
@@ -137,7 +137,7 @@ class Grid(TraveltimeProblem):
 
     def _survey(self, values: Mapping[str, Array], times: Array, residual: Array) -> Survey:
         spec, picks, (starts, cell, dx, dz) = self._spec, self._spec.picks, self._segments
-        vv, vh = (v.ravel()[cell] for v in self._velocities(values))
+        vv, vh = (v.ravel()[cell] for v in velocities_of(values))
         across = (spec.receiver - spec.source)[:, 0] * spec.size
         # The horizontal slowness, averaged along the ray: what stretching the section would do to its time.
         rays = np.repeat(np.arange(times.size), np.diff(starts))
@@ -148,7 +148,7 @@ class Grid(TraveltimeProblem):
             return along * (axis @ picks.horizontal_axes[0]) * (1 if side == "receiver" else -1)
 
         def paths(rows: np.ndarray) -> Array:
-            x, z = np.moveaxis(self._corners(rows), -1, 0)
+            x, z = np.moveaxis(self._tracer.corners(self._rays, rows), -1, 0)
             return np.concatenate([x[..., None] * picks.horizontal_axes[0], z[..., None]], axis=-1)
 
         def region(points: Array) -> np.ndarray:
@@ -203,18 +203,12 @@ class Grid(TraveltimeProblem):
     def _free_fields(self) -> list[str]:
         return [name for name in self._spec.fields if not priors.is_fixed(self._spec.priors[name])]
 
-    def _velocities(self, values: Mapping[str, Any]) -> tuple[Any, Any]:
-        if "velocity" in values:
-            return values["velocity"], values["velocity"]
-        ellipse = values if "v_vertical" in values and "v_horizontal" in values else completed(values)
-        return ellipse["v_vertical"], ellipse["v_horizontal"]
-
     def _traced(self, values: Mapping[str, Array]) -> Rays:
         straight = self._spec.file.data.arrival == "straight"
-        return self._tracer.first_guess() if straight else self._tracer.first_arrivals(self._velocities(values))
+        return self._tracer.first_guess() if straight else self._tracer.first_arrivals(velocities_of(values))
 
     def _times(self, values: Mapping[str, Array], rays: Rays) -> Array:
-        return self._tracer.times(self._velocities(values), self._tracer.pieces(rays))
+        return self._tracer.times(velocities_of(values), self._tracer.pieces(rays))
 
     def _along(self, rays: Rays) -> Self:
         problem = self._given(self._sized)
@@ -254,7 +248,7 @@ class Grid(TraveltimeProblem):
 
     def _averaged(self, earlier: Rays, density: Density, x: Array, draws: Array) -> tuple[Rays, Fields]:
         """Rays averaged over some draws about x, and the posterior along them."""
-        mean, *others = (self._velocities(density.values(point)) for point in (x, *draws))
+        mean, *others = (velocities_of(density.values(point)) for point in (x, *draws))
         rays = self._tracer.averaged(mean, others, earlier)
         return rays, self._fields_along(rays, density)
 
@@ -271,19 +265,13 @@ class Grid(TraveltimeProblem):
 
     def _powers(self, name: str) -> Array:
         """How much of the logarithm of a field goes into log Vv and into log Vh."""
-        return np.log2(self._velocities(dict.fromkeys(self._spec.fields, 1) | {name: 2}))
-
-    def _corners(self, rows: np.ndarray) -> Array:
-        """Of some rays (ray, point, xz) in km, each padded with its last."""
-        spec, (corners, first, _) = self._spec, self._rays
-        index = np.minimum(first[rows, None] + np.arange(np.diff(first).max()), first[rows + 1, None] - 1)
-        return spec.corner + spec.size * corners[index]
+        return np.log2(velocities_of(dict.fromkeys(self._spec.fields, 1) | {name: 2}))
 
     def _fields_of(self, density: Density) -> Fields:
         spec = self._spec
 
         def jacobian(x: Array) -> sparse.sparray:
-            v, blocks = self._velocities(density.values(x)), []
+            v, blocks = velocities_of(density.values(x)), []
             for name in self._free_fields:  # each follows its level and its trend, which the times do not see
                 blocks.append(sparse.csr_array((len(spec.frame), leading(spec, name))))
                 blocks.append(self._tracer.shares(v, self._pieces, self._powers(name)))
@@ -298,28 +286,7 @@ class Grid(TraveltimeProblem):
         return Fields(density, jacobian, root, np.concatenate(places))
 
     def _groups(self, tree: xr.DataTree) -> dict[str, xr.Dataset]:
-        """The rays, their length in each cell, and by how much retracing them in a draw would change the times."""
-        spec, picks = self._spec, self._spec.picks
-        length = self._tracer.lengths(self._rays).reshape(spec.shape)
-        drawn = np.sort(np.random.default_rng(0).permutation(picks.offset.size)[:_RAYS_DRAWN])
-        corners = self._corners(drawn)
-        rays: dict[str, tuple] = {axis: (("ray", "point"), corners[..., i]) for i, axis in enumerate("xz")}
-        rays |= {f"{side}_x": ("row", picks.along_section(side)) for side in ("source", "receiver")}
-        rays["angle"] = ("row", np.degrees(np.arctan2(picks.offset, picks.drop)))
-        posterior, changes = tree["posterior"], []
-        for draw in np.linspace(0, posterior.sizes["draw"] - 1, _DRAWS_RETRACED).astype(int):
-            values = {name: posterior[name].values[0, draw] for name in spec.fields}
-            retraced = self._tracer.first_arrivals(self._velocities(values), drawn)
-            changes.append(self._times(values, retraced) - self._times(values, self._rays)[drawn])
-        rays["retracing"] = (("trial", "ray"), np.array(changes))
-        cells = xr.Dataset({"ray_length": (("z", "x"), length)}, spec.coords, {"size": spec.size})
-        if spec.ground is not None:
-            rays["at_base"] = (
-                "row",
-                np.maximum.reduceat(self._rays.corners[:, 1], self._rays.first[:-1]) > spec.shape[0] - 0.1,
-            )
-            cells["ground"] = ("x", np.interp(spec.coords["x"], *spec.ground.T))
-        return {"cells": cells, "rays": xr.Dataset(rays, {"ray": drawn})}
+        return groups(self._spec, self._rays, tree)
 
 
 PROBLEM = Grid

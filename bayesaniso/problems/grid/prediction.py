@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesaniso.problems.grid.model import Grid
 from bayesaniso.problems.grid.spec import GridSpec
+from bayesaniso.problems.grid.tracers import velocities_of
 from bayesaniso.problems.pick_prediction import PickPredictor
 from bayesaniso.problems.prediction import Earths, each_earth
 from bayesaniso.report.reading import Array
@@ -16,7 +17,7 @@ _TRACED = 8  # draws
 class GridPredictor(PickPredictor):
     def predicted(self, spec: GridSpec, earths: Earths) -> Array:
         grid = self._fitted if spec is self.spec else self._averaged(spec)
-        return np.array([grid._tracer.times(grid._velocities(earth), grid._pieces) for earth in each_earth(earths)])
+        return np.array([grid._tracer.times(velocities_of(earth), grid._pieces) for earth in each_earth(earths)])
 
     def _along_rays(self, spec: GridSpec) -> tuple[Grid, dict[str, Array]]:
         grid = Grid._of(spec)
@@ -35,8 +36,8 @@ class GridPredictor(PickPredictor):
         grid, posterior = Grid._of(spec), self.tree["posterior"]
         if spec.file.data.arrival != "straight":
             some = np.linspace(0, posterior.sizes["draw"] - 1, _TRACED).astype(int)
-            draws = [grid._velocities({name: posterior[name].values[0, i] for name in spec.fields}) for i in some]
-            grid._rays = grid._tracer.averaged(grid._velocities(self._mean), draws)
+            draws = [velocities_of({name: posterior[name].values[0, i] for name in spec.fields}) for i in some]
+            grid._rays = grid._tracer.averaged(velocities_of(self._mean), draws)
         return grid
 
 

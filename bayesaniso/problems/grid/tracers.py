@@ -1,7 +1,7 @@
 """From a grid's velocities to rays, and from rays to times. Velocities are a pair Vv, Vh (km/s), each shaped (z, x)."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from scipy import sparse
 
 from bayesaniso import parallel
 from bayesaniso.ops.grid import SparseProduct, grid_traveltimes
+from bayesaniso.parameters.ellipse import completed
 from bayesaniso.problems.grid.ground import trend_shape
 from bayesaniso.problems.grid.spec import TREND, GridSpec
 from bayesaniso.rays import grid, smooth
@@ -21,6 +22,14 @@ from bayesaniso.spec.picks import Array
 
 _MEMORY, _STRAY = 0.4, 0.2  # the share of earlier derivatives in new ones; and cells of ray that count as none
 Velocities = tuple[Any, Any]
+
+
+def velocities_of(values: Mapping[str, Any]) -> Velocities:
+    """From the fields' values, by name."""
+    if "velocity" in values:
+        return values["velocity"], values["velocity"]
+    ellipse = values if "v_vertical" in values and "v_horizontal" in values else completed(values)
+    return ellipse["v_vertical"], ellipse["v_horizontal"]
 
 
 class Tangent(NamedTuple):
@@ -83,6 +92,13 @@ class Tracer(ABC):
     @abstractmethod
     def lengths(self, rays: Rays) -> Array:
         """The length (km) of ray in each of the flattened cells."""
+
+    def corners(self, rays: Rays, rows: np.ndarray) -> Array:
+        """Of some rays (ray, point, xz) in km, each padded with its last."""
+        index = np.minimum(
+            rays.first[rows, None] + np.arange(np.diff(rays.first).max()), rays.first[rows + 1, None] - 1
+        )
+        return self.spec.corner + self.spec.size * rays.corners[index]
 
 
 class ThroughCells(Tracer):
