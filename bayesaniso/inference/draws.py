@@ -29,9 +29,9 @@ class Budget(Protocol):
         """`nuts`, or `auto` for the quickest that converges."""
 
 
-def first_round(budget: Budget) -> int:
+def first_round(budget: Budget, usual: int = FIRST_DRAWS) -> int:
     """Its draws a chain."""
-    return budget.draws or min(FIRST_DRAWS, budget.max_draws)
+    return budget.draws or min(usual, budget.max_draws)
 
 
 def is_free(budget: Budget) -> bool:
@@ -86,7 +86,7 @@ def in_rounds(sample: Callable[[int], Draws], first: int, following: Callable[[D
     return draws
 
 
-def within_budget(sample: Callable[[int], Draws], budget: Budget) -> Draws:
+def within_budget(sample: Callable[[int], Draws], budget: Budget, first: int = FIRST_DRAWS) -> Draws:
     """`in_rounds` for a sampler whose rounds only continue its chains."""
     most = budget.draws or budget.max_draws
-    return in_rounds(sample, first_round(budget), lambda draws, spent: min(more_draws(draws), most - spent))
+    return in_rounds(sample, first_round(budget, first), lambda draws, spent: min(more_draws(draws), most - spent))

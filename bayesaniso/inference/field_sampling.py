@@ -21,6 +21,7 @@ from bayesaniso.inference.split_hmc import METHOD, SplitHMC
 
 _TRIALS, _PROBES, _TUNE = 40, 150, 120
 _STEPS = (1, 2, 3, 4, 6, 9, 14, 20, 30)  # in a trajectory
+_FIRST_DRAWS = 350  # a chain. They are nearly independent, and each takes as much room as the grid
 _BATCH = 100  # draws that are coloured together
 
 
@@ -60,7 +61,7 @@ class _Gaussian:
                 raise KeyboardInterrupt
             return gather(self.density, chains, halt.cause or "draws", method, lambda _: {})
 
-        return within_budget(sample, budget)
+        return within_budget(sample, budget, _FIRST_DRAWS)
 
     def _sampler(self, method: str, halt: Halt, progress: Progress) -> tuple[Callable[[Array, int], Chains], str]:
         """What continues chains from their starts by so many draws, and its name."""
