@@ -51,4 +51,4 @@ def test_slow_flat_layers_between_fast_ones_are_straightened():
         return np.ptp([warp(u)[0] + u @ u / 2 for u in draws])
 
     straightened, warp.shears = worst_departure(), [None]
-    assert straightened < 10 < 100 < worst_departure()
+    assert straightened < worst_departure() / 20
