@@ -11,6 +11,7 @@ from bayesaniso.inference.density import Density
 from bayesaniso.io import bundled
 from bayesaniso.io.headers import SHARED
 from bayesaniso.io.tables import read_table, write_table
+from bayesaniso.noise import geophone
 from bayesaniso.slowness import estimate_slowness
 
 POLARIZATION = ["a1", "a2", "a3"]
@@ -44,9 +45,29 @@ def test_the_gradient_by_the_geophone_and_the_shared_errors(blank):
         density = Density(ba.Stiffness(table)._target)
     x = density.centre + 0.2 * (density.pool[0] - density.centre)
     assert density.values(x)["geophone_turn"].size == 2 and density.values(x)["shared_error"].size == 6
-    gradient = density.likelihood(x)[1][-12:]
-    differences = approx_fprime(x[-12:], lambda y: density.likelihood(np.append(x[:-12], y))[0], 1e-6)
+    gradient = density.likelihood(x)[1][:12]
+    differences = approx_fprime(x[:12], lambda y: density.likelihood(np.append(y, x[12:]))[0], 1e-6)
     np.testing.assert_allclose(gradient, differences, rtol=0.02, atol=0.02 * abs(gradient).max())
+
+
+def test_with_no_horizontal_slowness_the_tensor_turns_with_the_geophone_and_the_data_cannot_tell(monkeypatch):
+    table = waves()
+    table[table.filter(regex="^p[12] ").columns] = np.nan
+
+    def upright_and_turned():
+        density = Density(ba.Stiffness(table)._target)
+        for turn in (0, 8):
+            x = density.centre + 0.5 * (density.pool[0] - density.centre)
+            for name, angle in zip(geophone.ANGLES, (0, 0, turn), strict=True):
+                density.split(x)[name][:] = angle
+            yield density.values(x)["cij"], density.likelihood(x)[0]
+
+    (here, before), (there, after) = upright_and_turned()
+    turned = ba.elasticity.rotate(here, Rotation.from_euler("z", -8, degrees=True).as_matrix())
+    np.testing.assert_allclose(there, ba.elasticity.to_vector(turned), atol=2e-3)
+    monkeypatch.setattr("bayesaniso.problems.stiffness.prior._follows_the_geophone", lambda *_: False)
+    (_, before_held), (_, after_held) = upright_and_turned()
+    assert abs(after - before) < abs(after_held - before_held) / 10  # the lattice of wave normals does not turn
 
 
 def test_a_simulation_turns_the_geophone_only_if_asked():

@@ -82,10 +82,12 @@ class Stiffness(Problem):
     _spec: StiffnessSpec
 
     def _build(self) -> tuple[Any, Any]:
-        cij, own, axis = stiffness(self._spec)
-        if self._spec.survey is None:
+        spec = self._spec
+        flaws = {name: parameter(spec, name) for name in spec.flaws if name in spec.priors}
+        cij, own, axis = stiffness(spec, flaws.get("geophone_turn"))
+        if spec.survey is None:
             return self._observe_velocities(cij, own, axis)
-        return self._observe_waves(cij, self._spec.survey)
+        return self._observe_waves(cij, spec.survey, self._errors(flaws, pt))
 
     def _observe_velocities(self, cij: Any, own: Any, axis: Any) -> tuple[Any, Any]:
         spec = self._spec
@@ -103,15 +105,12 @@ class Stiffness(Problem):
             scale = spec.noise.scale(spec, None)[wave]
         return spec.noise.observe("velocity", pt.sqrt(squared), scale, np.nan_to_num(spec.apparent, nan=1.0)), scale
 
-    def _observe_waves(self, cij: Any, survey: WaveSurvey) -> tuple[Any, Any]:
+    def _observe_waves(self, cij: Any, survey: WaveSurvey, errors: Any) -> tuple[Any, Any]:
         """Shots are independent and their waves are not, so the observed variable is (shot, wave, component)."""
-        spec, nu = self._spec, self._spec.noise.degrees_of_freedom
+        nu = self._spec.noise.degrees_of_freedom
         terms, places = WaveTerms(survey, nu), pm.Data("place", _places(survey))
         measured = pm.Data("measured_waves", _by_shot(survey))
         factors = pt.stack(self._noise({name: parameter(self._spec, name) for name in self._noise_names()}))
-
-        flaws = {name: parameter(spec, name) for name in spec.flaws if name in spec.priors}
-        errors = self._errors(flaws, pt)
 
         def rows(waves: Any, errors: Any) -> Any:
             return _corrected(waves.reshape((-1, 6))[places], errors, pt)

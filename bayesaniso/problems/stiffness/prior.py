@@ -12,6 +12,7 @@ from bayesaniso.elasticity.symmetry import UNIQUE_AXIS, nearest_tensor
 from bayesaniso.elasticity.tensors import CIJ_NAMES, rotate, rotation_from_euler, to_matrix, to_tensor, to_vector
 from bayesaniso.elasticity.thomsen import thomsen_of, tsvankin_of
 from bayesaniso.io.display import user_unit
+from bayesaniso.noise import geophone
 from bayesaniso.ops.stiffness import stable_stiffness
 from bayesaniso.parameters import ti_variables as ti
 from bayesaniso.parameters.priors import is_fixed
@@ -22,8 +23,11 @@ from bayesaniso.problems.stiffness.spec import THOMSEN, StiffnessSpec
 _OBLIQUE = rotation_from_euler([0.6, 0.9, 0.4])
 
 
-def stiffness(spec: StiffnessSpec) -> tuple[TensorVariable, TensorVariable, Any]:
-    """Add the prior to the current model. Returns the 21 values in the survey frame and the rock's own, and its x3."""
+def stiffness(spec: StiffnessSpec, turn: Any = None) -> tuple[TensorVariable, TensorVariable, Any]:
+    """Add the prior to the current model. Returns the 21 values in the survey frame and the rock's own, and its x3.
+
+    `turn` is that of the geophone at each level, in degrees.
+    """
     whole = next((name for name in ("cij", "cij_gpa") if name in spec.priors), None)
     if whole and is_fixed(spec.priors[whole]):
         cij, own, axis = _fixed(spec, whole)
@@ -35,6 +39,9 @@ def stiffness(spec: StiffnessSpec) -> tuple[TensorVariable, TensorVariable, Any]
         if spec.estimated:
             frame = _unknown_frame(spec)
             cij, axis = _turned(own, frame), frame[:, 2]
+        elif turn is not None and _follows_the_geophone(spec, whole):
+            back = geophone.turned(pt.eye(3), np.radians([[0, 0, 1]] * 3) * turn.mean())
+            cij, axis = _turned(own, back), np.eye(3)[2]
         else:
             turning = to_vector(rotate(to_matrix(np.eye(21)), spec.rotation)).T
             cij, axis = pt.dot(turning.round(15), own) if any(spec.orientation) else own, spec.rotation[:, 2]
@@ -46,6 +53,16 @@ def stiffness(spec: StiffnessSpec) -> tuple[TensorVariable, TensorVariable, Any]
         for name, value in (thomsen_of if spec.symmetry_class == "ti" else tsvankin_of)(entries).items():
             pm.Deterministic(name, value)
     return cij, own, axis
+
+
+def _follows_the_geophone(spec: StiffnessSpec, whole: str | None) -> bool:
+    """Whether the tensor is better sampled in the geophone's frame, and has the same prior there.
+
+    With no horizontal slowness, turning both changes no prediction. In the survey frame that is a long, curved ridge.
+    """
+    stated = whole or any(name in spec.priors for name in CIJ_NAMES)
+    assert spec.survey is not None
+    return spec.symmetry == "triclinic" and not stated and not np.isfinite(spec.survey.slowness[:, :2]).all(1).any()
 
 
 def _fixed(spec: StiffnessSpec, name: str) -> tuple[TensorVariable, TensorVariable, Any]:
