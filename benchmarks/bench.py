@@ -9,7 +9,7 @@ import sys
 import warnings
 from importlib.metadata import distributions
 
-from fits import effective_draws, ridge, scaling, start_up, whole_process
+from fits import effective_draws, p_alone, ridge, scaling, start_up, whole_process
 from kernels import kernel, segment, tracers
 from release import release
 from samplers import no_fork, samplers
@@ -18,7 +18,7 @@ from bayesaniso.parallel import available_cores
 
 PACKAGES = {"pymc", "pytensor", "nutpie", "numba", "numpy", "jax", "numpyro", "emcee", "laytracer", "ttcrpy"}
 PARTS = {part.__name__: part for part in (start_up, kernel, segment, tracers, effective_draws, scaling, whole_process)}
-PARTS |= {part.__name__: part for part in (samplers, no_fork, release, ridge)}
+PARTS |= {part.__name__: part for part in (samplers, no_fork, release, ridge, p_alone)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

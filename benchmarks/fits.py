@@ -1,4 +1,4 @@
-"""Whole fits beside NumPyro, `pm.sample` and emcee; at ten times the size; and how soon a command answers."""
+"""Whole fits beside NumPyro, `pm.sample` and emcee; large and hard ones; and how soon a command answers."""
 
 import sys
 import tempfile
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from measuring import CASES, fit_command, measure, show, timed
+from measuring import CASES, SHARED, fit_command, measure, show, timed
 
 import bayesaniso as ba
 from bayesaniso.inference.diagnostics import diagnose
@@ -76,6 +76,18 @@ def ridge() -> None:
         ba.load(path).simulate().to_csv(table, index=False)
         use = measure(fit_command(path, Path(folder, "run")))
     print(f"a flat VTI earth under 27,962 picks (exit {use.status}): {use.wall:.0f} wall s, {use.megabytes:.0f} MB")
+
+
+def p_alone() -> None:
+    """The P velocities of `clinopyroxene` as triclinic, which leave the shear stiffnesses to the prior."""
+    case = SHARED / "field/clinopyroxene"
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "model.toml")
+        path.write_text((case / "model.toml").read_text().replace("monoclinic", "triclinic"))
+        table = pd.read_csv(case / "data.csv").query("mode == 'P'")
+        table.to_csv(Path(folder, "data.csv"), index=False)
+        use = measure(fit_command(path, Path(folder, "run")))
+    print(f"a triclinic rock from {len(table)} P velocities (exit {use.status}): {use.wall:.0f} wall s")
 
 
 def _cost(problem: ba.Problem, seconds: float, values: Mapping[str, Any]) -> tuple[float, float]:
