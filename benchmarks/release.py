@@ -41,11 +41,16 @@ def release() -> None:
 
 
 def _warmed(command: list[str], fit: list[str], checkout: Path) -> Usage:
-    """Of the code in `checkout`, after a `fit` that is stopped once it has compiled its kernels."""
-    python = ["env", f"PYTHONPATH={checkout}", sys.executable, "-P"]
+    """Of the code in `checkout`, in a run that compiles no kernel. A `fit` that is stopped early compiles most."""
+    python = ["env", "-u", "NUMBA_CACHE_DIR", f"PYTHONPATH={checkout}", sys.executable, "-P"]
     with subprocess.Popen(
         [*python, *(w for w in fit[1:] if w != "--quiet")], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
     ) as warm:
         next((line for line in warm.stderr or [] if line.startswith("Searching")), None)
         warm.kill()
-    return measure([*python, *command[1:]])
+    before, usage = _kernels(checkout), measure([*python, *command[1:]])
+    return usage if _kernels(checkout) == before else measure([*python, *command[1:]])
+
+
+def _kernels(checkout: Path) -> dict[Path, float]:
+    return {path: path.stat().st_mtime for path in (checkout / "bayesaniso").rglob("*.nbc")}
