@@ -60,7 +60,7 @@ def _gram(starts: NDArray, columns: NDArray, values: Array, band: Array) -> Arra
 
 @compiled(fastmath={"reassoc", "contract"})
 def _substituted(band: NDArray, x: Array, transposed: bool) -> Array:
-    """Solve in place with a lower triangle in that layout, which may be in single precision."""
+    """Solve in place with a lower triangle in that layout. Both may be in single precision."""
     for step in range(x.size):
         i = x.size - 1 - step if transposed else step
         below = x[i + 1 : i + band.shape[1]]
@@ -86,7 +86,7 @@ class Factor:
         self.log_determinant = float(np.log(self._band[0]).sum() + np.log(np.diag(self._corner)).sum())
 
     def halved(self) -> Self:
-        """With its band in single precision. A solve waits on memory, and a sampler is exact under any linear map."""
+        """In single precision, which halves a solve's time. A sampler is exact under any linear map."""
         other = copy(self)
         other._band = self._band.astype(np.float32)
         return other
@@ -111,8 +111,9 @@ class Factor:
     def _in_band(self, values: Array, transposed: str) -> Array:
         columns = values.reshape(self._inner, -1)
         if columns.shape[1] < _MANY_COLUMNS:
-            solved = [_substituted(self._band.T, np.array(column), transposed == "T") for column in columns.T]
-            return np.transpose(solved).reshape(values.shape)
+            band = self._band.T
+            solved = [_substituted(band, column.astype(band.dtype), transposed == "T") for column in columns.T]
+            return np.array(solved, float).T.reshape(values.shape)
         return self._in_blocks(np.array(columns, order="C"), transposed)
 
     def _in_blocks(self, x: Array, transposed: str) -> Array:

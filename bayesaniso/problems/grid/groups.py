@@ -3,8 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from bayesaniso import parallel
 from bayesaniso.problems.grid.spec import GridSpec
-from bayesaniso.problems.grid.tracers import Rays, tracer_of, velocities_of
+from bayesaniso.problems.grid.tracers import Rays, Velocities, tracer_of, velocities_of
 from bayesaniso.spec.picks import Array
 
 _RAYS_DRAWN, _DRAWS_RETRACED = 300, 3
@@ -28,9 +29,11 @@ def groups(spec: GridSpec, rays: Rays, tree: xr.DataTree) -> dict[str, xr.Datase
 
 def _retracing(spec: GridSpec, rays: Rays, rows: np.ndarray, tree: xr.DataTree) -> Array:
     """By how much (s) the first arrivals of some rows in a few draws differ from their times along `rays`."""
-    tracer, posterior, changes = tracer_of(spec), tree["posterior"], []
-    for draw in np.linspace(0, posterior.sizes["draw"] - 1, _DRAWS_RETRACED).astype(int):
-        v = velocities_of({name: posterior[name].values[0, draw] for name in spec.fields})
-        retraced = tracer.first_arrivals(v, rows)
-        changes.append(tracer.times(v, tracer.pieces(retraced)) - tracer.times(v, tracer.pieces(rays))[rows])
-    return np.array(changes)
+    tracer, posterior = tracer_of(spec), tree["posterior"]
+    held, draws = tracer.pieces(rays), np.linspace(0, posterior.sizes["draw"] - 1, _DRAWS_RETRACED).astype(int)
+
+    def change(v: Velocities) -> Array:
+        return tracer.times(v, tracer.pieces(tracer.first_arrivals(v, rows))) - tracer.times(v, held)[rows]
+
+    earths = [velocities_of({name: posterior[name].values[0, draw] for name in spec.fields}) for draw in draws]
+    return np.array(parallel.each(change, earths))
