@@ -5,7 +5,7 @@ import xarray as xr
 
 from bayesaniso import parallel
 from bayesaniso.problems.grid.spec import GridSpec
-from bayesaniso.problems.grid.tracers import Rays, Velocities, tracer_of, velocities_of
+from bayesaniso.problems.grid.tracers import Rays, Tracer, Velocities, spaced_draws, tracer_of
 from bayesaniso.spec.picks import Array
 
 _RAYS_DRAWN, _DRAWS_RETRACED = 300, 3
@@ -18,7 +18,7 @@ def groups(spec: GridSpec, rays: Rays, tree: xr.DataTree) -> dict[str, xr.Datase
     found: dict[str, tuple] = {axis: (("ray", "point"), corners[..., i]) for i, axis in enumerate("xz")}
     found |= {f"{side}_x": ("row", picks.along_section(side)) for side in ("source", "receiver")}
     found["angle"] = ("row", np.degrees(np.arctan2(picks.offset, picks.drop)))
-    found["retracing"] = (("trial", "ray"), _retracing(spec, rays, drawn, tree))
+    found["retracing"] = (("trial", "ray"), _retracing(tracer, rays, drawn, tree))
     length = tracer.lengths(rays).reshape(spec.shape)
     cells = xr.Dataset({"ray_length": (("z", "x"), length)}, spec.coords, {"size": spec.size})
     if spec.ground is not None:
@@ -27,13 +27,11 @@ def groups(spec: GridSpec, rays: Rays, tree: xr.DataTree) -> dict[str, xr.Datase
     return {"cells": cells, "rays": xr.Dataset(found, {"ray": drawn})}
 
 
-def _retracing(spec: GridSpec, rays: Rays, rows: np.ndarray, tree: xr.DataTree) -> Array:
+def _retracing(tracer: Tracer, rays: Rays, rows: np.ndarray, tree: xr.DataTree) -> Array:
     """By how much (s) the first arrivals of some rows in a few draws differ from their times along `rays`."""
-    tracer, posterior = tracer_of(spec), tree["posterior"]
-    held, draws = tracer.pieces(rays), np.linspace(0, posterior.sizes["draw"] - 1, _DRAWS_RETRACED).astype(int)
+    held = tracer.pieces(rays)
 
     def change(v: Velocities) -> Array:
         return tracer.times(v, tracer.pieces(tracer.first_arrivals(v, rows))) - tracer.times(v, held)[rows]
 
-    earths = [velocities_of({name: posterior[name].values[0, draw] for name in spec.fields}) for draw in draws]
-    return np.array(parallel.each(change, earths))
+    return np.array(parallel.each(change, spaced_draws(tracer.spec, tree, _DRAWS_RETRACED)))

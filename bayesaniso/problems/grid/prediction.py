@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesaniso.problems.grid.model import Grid
 from bayesaniso.problems.grid.spec import GridSpec
-from bayesaniso.problems.grid.tracers import velocities_of
+from bayesaniso.problems.grid.tracers import spaced_draws, velocities_of
 from bayesaniso.problems.pick_prediction import PickPredictor
 from bayesaniso.problems.prediction import Earths, each_earth
 from bayesaniso.report.reading import Array
@@ -33,11 +33,9 @@ class GridPredictor(PickPredictor):
         return self._averaged(self.spec)
 
     def _averaged(self, spec: GridSpec) -> Grid:
-        grid, posterior = Grid._of(spec), self.tree["posterior"]
+        grid = Grid._of(spec)
         if spec.file.data.arrival != "straight":
-            some = np.linspace(0, posterior.sizes["draw"] - 1, _TRACED).astype(int)
-            draws = [velocities_of({name: posterior[name].values[0, i] for name in spec.fields}) for i in some]
-            grid._rays = grid._tracer.averaged(velocities_of(self._mean), draws)
+            grid._rays = grid._tracer.averaged(velocities_of(self._mean), spaced_draws(spec, self.tree, _TRACED))
         return grid
 
 

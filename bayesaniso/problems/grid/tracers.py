@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
+import xarray as xr
 from scipy import sparse
 
 from bayesaniso import parallel
@@ -30,6 +31,13 @@ def velocities_of(values: Mapping[str, Any]) -> Velocities:
         return values["velocity"], values["velocity"]
     ellipse = values if "v_vertical" in values and "v_horizontal" in values else completed(values)
     return ellipse["v_vertical"], ellipse["v_horizontal"]
+
+
+def spaced_draws(spec: GridSpec, tree: xr.DataTree, count: int) -> list[Velocities]:
+    """The velocities of so many draws, evenly spaced along a run's first chain."""
+    posterior = tree["posterior"]
+    draws = np.linspace(0, posterior.sizes["draw"] - 1, count).astype(int)
+    return [velocities_of({name: posterior[name].values[0, draw] for name in spec.fields}) for draw in draws]
 
 
 class Tangent(NamedTuple):
