@@ -163,7 +163,7 @@ def _modes_reached(known: Mode, chains: list[Chain]) -> list[Mode]:
 
 def _tuned_on(space: Coordinates, pilot: list[Chain], driver: Driver) -> SplitHMC | None:
     """Return split HMC if the pilot's draws show a posterior so nearly Gaussian that it would have no trouble."""
-    if any(chain["diverging"].any() for chain in pilot):
+    if _divergent(pilot) > MAX_DIVERGENT:
         return None
     typical = driver.rng.permutation(space.to_z(np.concatenate([chain["u"] for chain in pilot])))[:_TRIALS]
     return SplitHMC.tuned(space, typical, _steps_for(space.size), driver.rng)
@@ -201,7 +201,7 @@ def _along_an_edge(space: Coordinates, pilot: list[Chain], driver: Driver) -> Ou
         return draws.ending != "converged" and _efficiency(draws) < _STUCK
 
     sampler, chains = CrankNicolson(space.size), pilot
-    if np.mean([chain["diverging"] for chain in pilot]) <= MAX_DIVERGENT:
+    if _divergent(pilot) <= MAX_DIVERGENT:
         outcome = driver.rounds(NUTS(*_CAUTIONS[0]), space, space.ends(pilot), driver.most, diverges)
         if not outcome.gave_up:
             return outcome
@@ -215,6 +215,10 @@ def _along_an_edge(space: Coordinates, pilot: list[Chain], driver: Driver) -> Ou
 def _crawls(draws: Draws, _: list[Chain]) -> bool:
     is_hard = draws.convergence.divergent > MAX_DIVERGENT or _efficiency(draws) < _CRAWLING
     return is_hard and bool(draws.convergence.faults)
+
+
+def _divergent(chains: list[Chain]) -> float:
+    return float(np.concatenate([chain["diverging"] for chain in chains]).mean())
 
 
 def _efficiency(draws: Draws) -> float:

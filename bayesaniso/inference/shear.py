@@ -24,6 +24,7 @@ from bayesaniso.runtime import parallel
 
 _WEAK = 0.03  # prior widths; over less, a ridge is taken to be straight
 _MOST_WEAK, _MOST_TERMS = 19, 230  # each term costs six points on the ridge, and a quadratic in 19 has 210
+_TOO_MANY = 3 * _MOST_WEAK  # weak coordinates, among which no shear of a few would straighten the ridge
 _HIGHEST_DEGREE = 5
 _FELT = 0.1  # standard deviations by which a prior width must move the predictions
 _STRIDE, _STRIDES = 0.7, 20  # of a walk along the ridge, in standard deviations
@@ -95,7 +96,8 @@ class _Ridge:
     def __init__(self, mode: Mode) -> None:
         self.mode, self.density, self._free = mode, mode.density, np.flatnonzero(mode.linear.free)
         covariance = np.linalg.inv(mode.precision)
-        self._weak = _weakest(covariance, _felt(mode))[:_MOST_WEAK]
+        weak = _weakest(covariance, _felt(mode))
+        self._weak = weak[: _MOST_WEAK * (weak.size <= _TOO_MANY)]
         self.weak, self.rest = self._free[self._weak], np.delete(self._free, self._weak)
         root = np.linalg.cholesky(covariance[np.ix_(self._weak, self._weak)])
         self.tangents = np.zeros((self.density.size, self.weak.size))
@@ -171,7 +173,7 @@ def _bends(ridge: _Ridge) -> tuple[Shear, Array, Array]:
 
 
 def fit_shear(mode: Mode) -> Shear | None:
-    """Fit the shear for a mode's ridge. Return None if that is straight."""
+    """Fit the shear for a mode's ridge. Return None if that is straight, or has too many dimensions."""
     ridge, rng = _Ridge(mode), np.random.default_rng(0)
     if not ridge.weak.size:
         return None

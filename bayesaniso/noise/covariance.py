@@ -1,18 +1,18 @@
 """The covariance of picks whose errors have known sizes. No matrix is picks by picks; `ops.decorrelation` says how."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-import scipy
 from numpy.typing import NDArray
 
 from bayesaniso.arrays import Array
 from bayesaniso.deferred import ops
 from bayesaniso.noise.events import EventFilter
-from bayesaniso.noise.structure import Gathers, Sizes, Structure
+from bayesaniso.noise.statics import StaticFilter, directions
+from bayesaniso.noise.structure import Gathers, Shared, Sizes, Structure
 
-_FAINT = 0.03  # a direction in which the shared errors add less than this share of variance is taken to have none
 PICKING, DRIFT, WILD = "picking", "drifting picks", "wild picks"
 
 
@@ -30,31 +30,28 @@ class Covariance:
         self.steps, self.own_precision = ops.decorrelation.kalman(
             self.own, self.drift, self._order, structure.gathers.correlation
         )
-        self.events = EventFilter(structure.events, self._kalman) if structure.events else None
-        bases = self.filtered(np.hstack([np.empty((white.size, 0)), *(term.basis for term in structure.shared)]))
-        root = scipy.linalg.block_diag(np.empty((0, 0)), *(term.root(sizes) for term in structure.shared))
+        self._sparse = [term for term in structure.shared if term.is_sparse and not structure.events]
+        self._dense = [term for term in structure.shared if not term.is_sparse or structure.events]
+        self._statics = StaticFilter(self._sparse, sizes, self.kalman) if self._sparse else None
+        self._inner = EventFilter(structure.events, self.kalman) if structure.events else self._statics
+        bases = self.filtered(np.hstack([np.empty((white.size, 0)), *(term.basis for term in self._dense)]))
         self._gram = bases.T @ bases
-        values, vectors = (
-            scipy.linalg.eigh(root.T @ self._gram @ root, driver="evd") if root.size else (np.empty(0), root)
-        )
-        self.gains = values[values > _FAINT]
-        self._mixing = root @ vectors[:, values > _FAINT] / np.sqrt(self.gains)
+        self.gains, self._mixing = directions(self._gram, self._dense, sizes)
         self.vectors, self.shrinks = bases @ self._mixing, 1 - (1 + self.gains) ** -0.5
 
     @property
     def log_determinant(self) -> float:
-        gains = np.append(self.gains, self.events.gains if self.events else [])
+        gains = np.append(self.gains, self._inner.gains if self._inner else [])
         return float(np.log1p(gains).sum() - 2 * np.log(self.steps[ops.decorrelation.WEIGHT]).sum())
 
     def filtered(self, values: Array, *, back: bool = False) -> Array:
-        """The Kalman filter and then that of any events' unknowns; or the transpose of the two."""
-        if not self.events:
-            return self._kalman(values, back=back)
-        return (
-            self._kalman(self.events.applied(values), back=True) if back else self.events.applied(self._kalman(values))
-        )
+        """The Kalman filter and then that of any events' unknowns or sparse statics; or the transpose of the two."""
+        if not self._inner:
+            return self.kalman(values, back=back)
+        return self.kalman(self._inner.applied(values), back=True) if back else self._inner.applied(self.kalman(values))
 
-    def _kalman(self, values: Array, *, back: bool = False) -> Array:
+    def kalman(self, values: Array, *, back: bool = False) -> Array:
+        """The filter that whitens the white and drifting part of C, or its transpose."""
         kernel = ops.decorrelation.filtered_back if back else ops.decorrelation.filtered
         columns = np.ascontiguousarray(values[:, None] if values.ndim == 1 else values)
         return kernel(columns, self._order, self.steps).reshape(values.shape)
@@ -73,20 +70,20 @@ class Covariance:
         With events, its last columns hold only between picks of one event.
         """
         shared = self.filtered(self.vectors, back=True) * np.sqrt(self.gains / (1 + self.gains))
-        return np.hstack([shared, self._kalman(self.events.relief, back=True)]) if self.events else shared
+        return np.hstack([shared, self.kalman(self._inner.relief, back=True)]) if self._inner else shared
 
     @cached_property
     def precision(self) -> Array:
         """The diagonal of the inverse of C."""
         return self.own_precision - np.einsum("ij,ij->i", self.relief, self.relief)
 
-    def term_precisions(self) -> list[Array]:
-        """For each shared term, its basis' transpose times the inverse of C times its basis."""
-        seen, found, start = self._gram @ self._mixing * np.sqrt(self.gains / (1 + self.gains)), [], 0
-        for term in self.structure.shared:
-            own = slice(start, start := start + term.basis.shape[1])
-            found.append(self._gram[own, own] - seen[own] @ seen[own].T)
-        return found
+    def term_precisions(self) -> Iterator[tuple[Shared, Array]]:
+        """Each shared term, with its basis' transpose times the inverse of C times its basis."""
+        seen = self._gram @ self._mixing * np.sqrt(self.gains / (1 + self.gains))
+        yield from _blocks(self._dense, self._gram, seen)
+        if self._statics:
+            seen = np.vstack([term.loads.T @ self.relief for term in self._sparse])
+            yield from _blocks(self._sparse, self._statics.gram, seen)
 
     def variances(self, gain: Array) -> dict[str, Array]:
         """By source of error, the variance that it gives each column of `gain` (row, column) times the picks."""
@@ -96,14 +93,14 @@ class Covariance:
         if self.structure.drift:
             found[DRIFT] = self.drift * np.sum(gain * self.structure.gathers.correlate(gain), axis=0)
         for term in self.structure.shared:
-            variance = np.sum((term.root(self.sizes).T @ (term.basis.T @ gain)) ** 2, axis=0)
+            variance = np.sum((term.root(self.sizes).T @ (term.loads.T @ gain)) ** 2, axis=0)
             found[term.label] = found.get(term.label, 0) + variance
         return found
 
     def colour(self, white: Array) -> Array:
         """The inverse of `whiten`."""
         innovations = self._shrunk(white, 1 - np.sqrt(1 + self.gains)).reshape(len(white), -1)
-        innovations = self.events.undone(innovations) if self.events else innovations
+        innovations = self._inner.undone(innovations) if self._inner else innovations
         correlation, gain, weight = self.steps
         innovations, gain = innovations / weight[rank := np.argsort(self._order), None], gain[rank, None]
         states = ops.decorrelation.carried(np.ascontiguousarray(gain * innovations), self._order, correlation)
@@ -122,7 +119,7 @@ class Covariance:
     @property
     def op(self) -> "ops.base.KernelOp":
         """The Op that does what `whiten` does."""
-        return ops.events.WhitenEvents() if self.events else ops.decorrelation.Whiten()
+        return self._inner.op if self._inner else ops.decorrelation.Whiten()
 
     def op_inputs(self) -> list[np.ndarray]:
         """What that takes after the residuals."""
@@ -133,8 +130,16 @@ class Covariance:
             self.steps,
             vectors,
             np.pad(self.shrinks, padding),
-            *(self.events.op_inputs() if self.events else ()),
+            *(self._inner.op_inputs() if self._inner else ()),
         ]
 
     def _shrunk(self, values: Array, shrinks: Array) -> Array:
         return values - self.vectors @ ((self.vectors.T @ values).T * shrinks).T
+
+
+def _blocks(terms: Sequence[Shared], gram: Array, seen: Array) -> Iterator[tuple[Shared, Array]]:
+    """Each term with its own block of gram - seen seen'."""
+    start = 0
+    for term in terms:
+        own = slice(start, start := start + term.basis.shape[1])
+        yield term, gram[own, own] - seen[own] @ seen[own].T

@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from bayesaniso.arrays import Array, Index, Mask
+from bayesaniso.deferred import ops
 
 _FAINT = 1e-4  # a direction that adds less than this share of variance, such as the way round a ring, adds none
 
@@ -58,6 +59,10 @@ class EventFilter:
 
     def undone(self, values: Array) -> Array:
         return self._shrunk(values, 1 - np.sqrt(1 + self.gains))
+
+    @property
+    def op(self) -> "ops.base.KernelOp":
+        return ops.events.WhitenEvents()
 
     def op_inputs(self) -> list[np.ndarray]:
         return [self.event, np.ascontiguousarray(self.vectors), self.shrinks]

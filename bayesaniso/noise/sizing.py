@@ -20,7 +20,8 @@ from bayesaniso.noise.size_priors import SizePrior
 from bayesaniso.noise.structure import Structure
 
 WHITE = "white"  # among the sizes, the factor on the stated errors
-_STEPS, _LONGEST_STEP, _SETTLED = 40, 1.0, 0.1  # settled once a step would gain less log-likelihood than this
+_STEPS, _SETTLED = 40, 0.1  # settled once a step would gain less log-likelihood than this
+_FACTORS = (0.1, 50.0)  # the least and the most by which one step may multiply a variance
 POSITIVE, STRONG = 1.0, 3.0  # log Bayes factors that are such evidence (Kass and Raftery, 1995)
 _WILD_STEPS = 25  # after which the wild picks stay as they are, since one at the threshold may flicker
 _EXACT, _PROBES = 600, 60  # with more unknowns than the first, their effect is averaged over so many draws
@@ -154,8 +155,8 @@ def _newton_step(
     )
     step = np.zeros(values.size)
     step[moves] = np.linalg.solve(hessian[np.ix_(moves, moves)], gradient[moves])
-    growth = np.log1p(2 * abs(step)) / 2  # upwards, the likelihood is more nearly quadratic in the variance
-    return np.clip(np.where(step > 0, growth, step), -_LONGEST_STEP, 2 * _LONGEST_STEP), float(gradient @ step / 2)
+    # The likelihood is more nearly quadratic in a variance than in its logarithm, so the step is taken in that.
+    return np.log(np.clip(1 + 2 * step, *_FACTORS)) / 2, float(gradient @ step / 2)
 
 
 class LinearFit:
@@ -224,16 +225,15 @@ class LinearFit:
         covariance, structure, pulls = self.covariance, self.covariance.structure, self.pulls
         parts = {WHITE: [(covariance.white**2 * pulls, covariance.white**2 @ self.diagonal)]}
         if structure.drift:
-            taken = np.hstack([covariance.relief, self.explained, pulls[:, None]])
-            correlated = covariance.drift * structure.gathers.correlate(taken)
-            trace = np.sum(1 - covariance.own * covariance.own_precision) - np.vdot(taken, correlated)
-            parts[structure.drift] = [(correlated[:, -1], trace + pulls @ correlated[:, -1])]
-        for term, precision in zip(structure.shared, covariance.term_precisions(), strict=True):
+            taken = covariance.drift * sum(map(structure.gathers.quadratic_form, (covariance.relief, self.explained)))
+            trace = np.sum(1 - covariance.own * covariance.own_precision) - taken
+            parts[structure.drift] = [(covariance.drift * structure.gathers.correlate(pulls[:, None])[:, 0], trace)]
+        for term, precision in covariance.term_precisions():
             if term.size:
-                seen, pulled = term.basis.T @ self.explained, term.basis.T @ pulls
+                seen, pulled = term.loads.T @ self.explained, term.loads.T @ pulls
                 precision = precision - seen @ seen.T
                 parts[term.size] = [
-                    (term.basis @ (size**2 * correlation @ pulled), size**2 * np.vdot(precision, correlation))
+                    (term.loads @ (size**2 * correlation @ pulled), size**2 * np.vdot(precision, correlation))
                     for size, correlation in zip(covariance.sizes[term.size], term.correlations, strict=True)
                 ]
         return parts

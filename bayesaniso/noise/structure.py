@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 from bayesaniso.arrays import Array, Index, Values
@@ -15,6 +17,7 @@ from bayesaniso.noise.events import EventUnknowns
 Sizes = Mapping[str, Array]  # by parameter, the standard deviation of each of its parts, in s or as a fraction
 
 _RUN, _SKIP = 4, (8, 16)  # a simulated run of wild picks: its mean length, and how late it is in pick errors
+_LARGE, _NEARLY_EMPTY = 100_000, 0.05  # the entries of a sparse basis, and the most of them that are not zero
 
 
 class Sizing(NamedTuple):
@@ -102,6 +105,16 @@ class Shared:
     stated: str | None = None
     units: str | None = None
 
+    @cached_property
+    def is_sparse(self) -> bool:
+        """Whether the basis is so large, and so nearly empty, that products with it are quicker as a sparse matrix."""
+        return self.basis.size >= _LARGE and np.count_nonzero(self.basis) <= _NEARLY_EMPTY * self.basis.size
+
+    @cached_property
+    def loads(self) -> "Array | scipy.sparse.csr_array":
+        """The basis, in the form that is quicker to multiply by."""
+        return scipy.sparse.csr_array(self.basis) if self.is_sparse else self.basis
+
     def covariance(self, sizes: Sizes) -> Array:
         parts = zip(sizes[self.size] if self.size else [1.0], self.correlations, strict=True)
         return np.sum([size**2 * correlation for size, correlation in parts], axis=0)
@@ -124,6 +137,10 @@ class Gathers:
         carried = ops.decorrelation.carried
         values, backwards = np.ascontiguousarray(values), (self.order[::-1].copy(), np.roll(self.correlation[::-1], 1))
         return carried(values, self.order, self.correlation) + carried(values, *backwards) - values
+
+    def quadratic_form(self, values: Array) -> float:
+        """The sum of v' R v over the columns v of the values, where R is the drift's correlation matrix."""
+        return float(ops.decorrelation.quadratic_form(np.ascontiguousarray(values), self.order, self.correlation))
 
     def draw(self, rng: np.random.Generator) -> Array:
         carried = ops.decorrelation.carried
@@ -164,7 +181,7 @@ class Structure:
     def times(self, sizes: Sizes, values: Array) -> Array:
         """The covariance of the errors that picks share, times values (row, column)."""
         product = sizes[self.drift] ** 2 * self.gathers.correlate(values) if self.drift else np.zeros(values.shape)
-        return sum((t.basis @ (t.covariance(sizes) @ (t.basis.T @ values)) for t in self.shared), product)
+        return sum((t.loads @ (t.covariance(sizes) @ (t.loads.T @ values)) for t in self.shared), product)
 
     def _skips(self, rng: np.random.Generator) -> Array:
         order, late = self.gathers.order, np.zeros(self.gathers.order.size)

@@ -69,8 +69,43 @@ def carried(values: Array, order: Indices, memory: Array) -> Array:
 
 
 @compiled(fastmath={"reassoc", "contract"})
+def quadratic_form(values: Array, order: Indices, memory: Array) -> float:
+    """The sum of v' R v over the columns v, where R is the correlation matrix of a Markov process with this memory."""
+    total, state = 0.0, np.zeros(values.shape[1])
+    for i in range(order.size):
+        line, kept = values[order[i]], memory[i]
+        for j in range(state.size):
+            state[j] = kept * state[j] + line[j]
+            total += line[j] * (2 * state[j] - line[j])
+    return total
+
+
+@compiled(fastmath={"contract"})
+def innovations(values: Array, order: Indices, steps: Array) -> Array:
+    """`filtered` for one vector, whose state stays in a register."""
+    result, state = np.empty(values.size), 0.0
+    for i in range(order.size):
+        row, memory, gain = order[i], steps[MEMORY, i], steps[GAIN, i]
+        result[row] = steps[WEIGHT, i] * (values[row] - memory * state)
+        state = (memory - gain * memory) * state + gain * values[row]
+    return result
+
+
+@compiled(fastmath={"contract"})
+def innovations_back(values: Array, order: Indices, steps: Array) -> Array:
+    """`filtered_back` for one vector."""
+    result, state = np.empty(values.size), 0.0
+    for i in range(order.size - 1, -1, -1):
+        row, memory, gain = order[i], steps[MEMORY, i], steps[GAIN, i]
+        weighted = steps[WEIGHT, i] * values[row]
+        result[row] = weighted + gain * state
+        state = (memory - gain * memory) * state - memory * weighted
+    return result
+
+
+@compiled(fastmath={"reassoc", "contract"})
 def _whiten(residual: Array, order: Indices, steps: Array, vectors: NDArray, shrinks: Array) -> tuple[Array]:
-    white = filtered(residual.copy().reshape(-1, 1), order, steps).ravel()
+    white = innovations(residual, order, steps)
     shrink(white, vectors, shrinks)
     return (white,)
 
@@ -81,7 +116,7 @@ def _whiten_back(
 ) -> tuple[Array]:
     pulled = weights.copy()
     shrink(pulled, vectors, shrinks)
-    return (filtered_back(pulled.reshape(-1, 1), order, steps).ravel(),)
+    return (innovations_back(pulled, order, steps),)
 
 
 @compiled(fastmath={"reassoc", "contract"}, inline="always")
@@ -103,5 +138,69 @@ class Whiten(KernelOp):
     kernel = _whiten
     pullback_kernel = _whiten_back
     input_layouts = (VECTOR, INDICES, MATRIX, ("float32", 2), VECTOR)
+    output_layouts = (VECTOR,)
+    n_parameters = 1
+
+
+@compiled(fastmath={"reassoc", "contract"})
+def _less_statics(
+    values: Array, order: Indices, steps: Array, rows: Indices, columns: Indices, loads: Array, core: Array
+) -> Array:
+    """Take L A core A' L' times the values from them. The sparse matrix A has the `loads` at those rows and columns."""
+    back, pulls = innovations_back(values, order, steps), np.zeros(len(core))
+    for k in range(loads.size):
+        pulls[columns[k]] += loads[k] * back[rows[k]]
+    statics, shifts = np.zeros(len(core)), np.zeros(values.size)
+    for i in range(len(core)):
+        total = 0.0
+        for j in range(len(core)):
+            total += core[i, j] * pulls[j]
+        statics[i] = total
+    for k in range(loads.size):
+        shifts[rows[k]] += loads[k] * statics[columns[k]]
+    return values - innovations(shifts, order, steps)
+
+
+@compiled(fastmath={"reassoc", "contract"})
+def _whiten_statics(
+    residual: Array,
+    order: Indices,
+    steps: Array,
+    vectors: NDArray,
+    shrinks: Array,
+    rows: Indices,
+    columns: Indices,
+    loads: Array,
+    core: Array,
+) -> tuple[Array]:
+    white = _less_statics(innovations(residual, order, steps), order, steps, rows, columns, loads, core)
+    shrink(white, vectors, shrinks)
+    return (white,)
+
+
+@compiled(fastmath={"reassoc", "contract"})
+def _whiten_statics_back(
+    residual: Array,
+    order: Indices,
+    steps: Array,
+    vectors: NDArray,
+    shrinks: Array,
+    rows: Indices,
+    columns: Indices,
+    loads: Array,
+    core: Array,
+    weights: Array,
+) -> tuple[Array]:
+    pulled = weights.copy()
+    shrink(pulled, vectors, shrinks)
+    return (innovations_back(_less_statics(pulled, order, steps, rows, columns, loads, core), order, steps),)
+
+
+class WhitenStatics(KernelOp):
+    """`Whiten` for many picks with statics. Its last inputs are those that `noise.statics.StaticFilter` gives."""
+
+    kernel = _whiten_statics
+    pullback_kernel = _whiten_statics_back
+    input_layouts = (*Whiten.input_layouts, INDICES, INDICES, VECTOR, MATRIX)
     output_layouts = (VECTOR,)
     n_parameters = 1

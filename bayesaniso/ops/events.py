@@ -11,7 +11,7 @@ from pytensor.tensor import TensorType
 
 from bayesaniso.arrays import Array, Index
 from bayesaniso.ops.base import INDICES, MATRIX, VECTOR, KernelOp, TensorLike
-from bayesaniso.ops.decorrelation import Whiten, filtered, filtered_back, shrink
+from bayesaniso.ops.decorrelation import Whiten, innovations, innovations_back, shrink
 from bayesaniso.rays.ends import Ends, source_slopes, vectors
 from bayesaniso.runtime.jit import compiled
 
@@ -90,7 +90,7 @@ def _shrink_events(values: Array, event: Index, basis: Array, shrinks: Array) ->
 def _whiten(
     residual: Array, order: Index, steps: Array, basis: NDArray, shrinks: Array, event: Index, own: Array, less: Array
 ) -> tuple[Array]:
-    white = filtered(residual.copy().reshape(-1, 1), order, steps).ravel()
+    white = innovations(residual, order, steps)
     _shrink_events(white, event, own, less)
     shrink(white, basis, shrinks)
     return (white,)
@@ -111,7 +111,7 @@ def _whiten_back(
     pulled = weights.copy()
     shrink(pulled, basis, shrinks)
     _shrink_events(pulled, event, own, less)
-    return (filtered_back(pulled.reshape(-1, 1), order, steps).ravel(),)
+    return (innovations_back(pulled, order, steps),)
 
 
 class WhitenEvents(KernelOp):

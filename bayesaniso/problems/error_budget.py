@@ -123,7 +123,7 @@ def _estimates(covariance: Covariance, earth: LinearEarth, factor: Factor, resid
         if term.places is None and not term.units and (term.basis.shape[1] > 1 or not term.size):
             continue
         prior, name = term.covariance(covariance.sizes), term.size if term.units else term.label.replace(" ", "_")
-        solved = covariance.solve(loads := term.basis @ prior)
+        solved = covariance.solve(loads := term.loads @ prior)
         seen = earth.jacobian.T @ solved
         variance = np.diag(prior) - np.sum(loads * solved, axis=0) + np.sum(seen * factor.solve(seen), axis=0)
         columns = {"mean": residual @ solved, "sd": np.sqrt(np.maximum(variance, 0))}

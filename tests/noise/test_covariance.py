@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 from surveys import DenseFactor
 
-from bayesaniso.noise import correlated, covariance, sizing
+from bayesaniso.noise import correlated, sizing, statics, structure
 from bayesaniso.noise.covariance import Covariance
 from bayesaniso.noise.normal import Normal
 from bayesaniso.noise.size_priors import SizePrior
@@ -18,12 +18,17 @@ from bayesaniso.parameters.priors import Distribution
 from bayesaniso.runtime.compilation import UNCOMPILED
 
 ROWS = 40
-SIZES = {sizing.WHITE: np.array([1.3]), "drift": np.array([0.9]), "statics": np.array([0.7, 1.5])}
+SIZES = {sizing.WHITE: np.array([1.3]), "drift": np.array([0.9]), "rough": np.array([0.7, 1.5])}
+SIZES |= {"statics": np.array([1.1])}
 
 
-@pytest.fixture(autouse=True)
-def nothing_is_faint(monkeypatch):
-    monkeypatch.setattr(covariance, "_FAINT", 1e-9)
+@pytest.fixture(autouse=True, params=["dense", "sparse"])
+def in_either_form_with_nothing_faint(monkeypatch, request):
+    """The stations' statics are held in a sparse matrix, as those of a large survey are, or in a dense one."""
+    monkeypatch.setattr(statics, "_FAINT", 1e-9)
+    monkeypatch.setattr(structure, "_LARGE", 0 if request.param == "sparse" else np.inf)
+    monkeypatch.setattr(structure, "_NEARLY_EMPTY", 0.2)
+    assert [term.is_sparse for term in built()[0].structure.shared] == [False, request.param == "sparse"]
 
 
 def built(sizes=SIZES):
@@ -33,10 +38,13 @@ def built(sizes=SIZES):
     gathers = Gathers(order, np.append(0, np.exp(-np.diff(depth)) * (np.diff(gather) == 0)))
     drift = np.empty((ROWS, ROWS))
     drift[np.ix_(order, order)] = np.exp(-abs(depth[:, None] - depth)) * (gather[:, None] == gather)
-    term = Shared("statics", "statics", rng.random((ROWS, 5)), [np.eye(5), 0.5 + 0.5 * np.eye(5)])
+    terms = [Shared("rough", "rough", rng.random((ROWS, 5)), [np.eye(5), 0.5 + 0.5 * np.eye(5)])]
+    loads = np.eye(8)[rng.integers(8, size=ROWS)] * rng.uniform(0.5, 1, (ROWS, 1))
+    terms += [Shared("statics", "statics", loads, [0.3 + 0.7 * np.eye(8)])]
     white, wild = sizes[sizing.WHITE] * rng.uniform(0.5, 1, ROWS), 50.0 * (np.arange(ROWS) == 7)
-    dense = np.diag(white**2 + wild) + sizes["drift"] ** 2 * drift + term.basis @ term.covariance(sizes) @ term.basis.T
-    return Covariance(Structure(gathers, [term], "drift", 0.01), sizes, white, wild), dense
+    dense = np.diag(white**2 + wild) + sizes["drift"] ** 2 * drift
+    dense += sum(term.basis @ term.covariance(sizes) @ term.basis.T for term in terms)
+    return Covariance(Structure(gathers, terms, "drift", 0.01), sizes, white, wild), dense
 
 
 def test_it_is_the_dense_matrix():
@@ -54,8 +62,8 @@ def test_it_is_the_dense_matrix():
 
 def test_simulated_errors_have_that_covariance():
     (found, dense), rng = built(), np.random.default_rng(1)
-    structure = replace(found.structure, wild_share=0.0)
-    errors = np.array([structure.draw(SIZES, found.white, rng) for _ in range(4000)])
+    tame = replace(found.structure, wild_share=0.0)
+    errors = np.array([tame.draw(SIZES, found.white, rng) for _ in range(16000)])
     np.testing.assert_allclose(np.cov(errors.T), dense - np.diag(found.own), atol=0.07 * dense.diagonal().mean())
 
 
@@ -88,10 +96,10 @@ def test_the_prior_of_hundreds_of_contrasts_is_no_evidence_of_a_delay(allowed_fo
     factor = partial(DenseFactor, np.diag(times), prior)
     earth = sizing.LinearEarth(0 * times, np.diag(times), -prior @ logs, factor, times if allowed_for else np.inf)
     delay = Shared("delay", "delay", np.ones((count, 1)), [np.ones((1, 1))])
-    structure = Structure(Gathers(np.arange(count), np.zeros(count)), [delay])
+    late = Structure(Gathers(np.arange(count), np.zeros(count)), [delay])
     sizes = {sizing.WHITE: 1.0, "delay": Distribution("LogNormal", {"mu": np.log(0.01), "sigma": 0.5})}
     priors = {name: [SizePrior.of(size, 1.0, 0.01)] for name, size in sizes.items()}
-    assert low < sizing.sized(earth, structure, np.full(count, 1e-3), priors).sizes["delay"][0] / 0.01 < high
+    assert low < sizing.sized(earth, late, np.full(count, 1e-3), priors).sizes["delay"][0] / 0.01 < high
 
 
 def test_the_score_is_the_gradient_of_the_marginal_likelihood():
@@ -99,11 +107,11 @@ def test_the_score_is_the_gradient_of_the_marginal_likelihood():
     jacobian, residual = rng.standard_normal((ROWS, 3)), 2 * rng.standard_normal(ROWS)
 
     def log_marginal(logs):
-        dense = built(dict(zip(SIZES, np.split(np.exp(logs), [1, 2]), strict=True)))[1]
+        dense = built(dict(zip(SIZES, np.split(np.exp(logs), [1, 2, 4]), strict=True)))[1]
         return stats.multivariate_normal.logpdf(residual, cov=dense + jacobian @ jacobian.T)
 
     logs = np.log(np.concatenate(list(SIZES.values())))
-    differences = [(log_marginal(logs + h) - log_marginal(logs - h)) / 2e-5 for h in 1e-5 * np.eye(4)]
+    differences = [(log_marginal(logs + h) - log_marginal(logs - h)) / 2e-5 for h in 1e-5 * np.eye(5)]
     fit = sizing.LinearFit(
         sizing.LinearEarth(residual, jacobian, np.zeros(3), partial(DenseFactor, jacobian, np.eye(3))), built()[0]
     )
