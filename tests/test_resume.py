@@ -16,7 +16,7 @@ from bayesaniso.inference.progress import outlook, time_left
 @pytest.fixture
 def transitions(monkeypatch):
     """Counts them, and dies at the `last`."""
-    state, whole = {"count": 0, "last": None}, split_hmc.SplitHMC._transition
+    state, whole = {"count": 0, "last": None}, split_hmc.SplitHMC.transition
 
     def counted(*arguments):
         state["count"] += 1
@@ -26,7 +26,7 @@ def transitions(monkeypatch):
 
     monkeypatch.setenv("BAYESANISO_CORES", "1")
     monkeypatch.setattr(journal, "_WORTH_KEEPING", 0)
-    monkeypatch.setattr(split_hmc.SplitHMC, "_transition", counted)
+    monkeypatch.setattr(split_hmc.SplitHMC, "transition", counted)
     return state
 
 

@@ -9,11 +9,11 @@ from bayesaniso.errors import InputError
 from bayesaniso.inference.advice import advice
 from bayesaniso.inference.chains import Chain, Coordinates
 from bayesaniso.inference.chart import Chart
-from bayesaniso.inference.crank_nicolson import CrankNicolson, Moments
 from bayesaniso.inference.density import Array, Density
 from bayesaniso.inference.diagnostics import MAX_DIVERGENT
 from bayesaniso.inference.draws import Draws
 from bayesaniso.inference.driver import Driver, Outcome
+from bayesaniso.inference.edges import EdgeSampler, Moments
 from bayesaniso.inference.independence_metropolis import IndependenceMetropolis, fit_mixture
 from bayesaniso.inference.modes import NEGLIGIBLE, Mode, polish
 from bayesaniso.inference.nuts import NUTS
@@ -37,7 +37,7 @@ _PLAIN = (500, 0.9)  # the same with no whitening, where every scale has to be l
 _CRAWLING = 0.15  # effective draws a draw, below which fitting a mixture costs less than going on
 # Independence Metropolis
 _THINNINGS = (6, 18, 54)  # proposals for each draw that is kept; a poorer mixture needs more
-# Crank-Nicolson Metropolis
+# Along an edge
 _STUCK = 0.02  # effective draws a draw, below which NUTS with short steps is the better hope
 
 
@@ -200,7 +200,7 @@ def _along_an_edge(space: Coordinates, pilot: list[Chain], driver: Driver) -> Ou
     def sticks(draws: Draws, _: list[Chain]) -> bool:
         return draws.ending != "converged" and _efficiency(draws) < _STUCK
 
-    sampler, chains = CrankNicolson(space.size), pilot
+    sampler, chains = EdgeSampler(), pilot
     if _divergent(pilot) <= MAX_DIVERGENT:
         outcome = driver.rounds(NUTS(*_CAUTIONS[0]), space, space.ends(pilot), driver.most, diverges)
         if not outcome.gave_up:

@@ -25,13 +25,13 @@ _GLANCE, _HOPELESS = 16, 0.2  # a choice of steps is dropped if so few trials fa
 _DIVERGENT = 1000  # error in the energy, as for NUTS
 
 
-class _State(NamedTuple):
+class State(NamedTuple):
     z: Array
     logp: float
     gradient: Array
 
 
-class _Move(NamedTuple):
+class Move(NamedTuple):
     z: Array
     energy: float
     error: float  # in the energy of the move that was proposed
@@ -52,7 +52,7 @@ class SplitHMC:
         cls, density: LogDensity, points: Array, choices: Sequence[int], rng: np.random.Generator, accept: float = 0.8
     ) -> Self | None:
         """Take the first choice of steps at which a share `accept` of moves from typical `points` would be accepted."""
-        states = parallel.many(lambda z: _State(z, *density(z)), points)
+        states = parallel.many(lambda z: State(z, *density(z)), points)
         for hmc in map(cls, choices):
             if (first := hmc._acceptances(density, states[:_GLANCE], rng)).mean() <= accept - _HOPELESS:
                 continue
@@ -61,14 +61,14 @@ class SplitHMC:
         return None
 
     def chain(self, task: Task) -> Chain:
-        moves, rng, diverged, reach = list[_Move](), np.random.default_rng(task.seed), 0, 1.0
+        moves, rng, diverged, reach = list[Move](), np.random.default_rng(task.seed), 0, 1.0
         allowed = MAX_DIVERGENT * task.draws if self.quits_on_divergences else np.inf
         with task.halt.on_interrupt():
-            state = _State(task.start, *task.density(task.start))
+            state = State(task.start, *task.density(task.start))
             for draw in range(-_WARM_UP, task.draws):
                 if diverged > allowed or task.halt.is_due(on_time=draw >= FEWEST_DRAWS):
                     break
-                state, move = self._transition(task.density, before := state, rng, reach if draw < 0 else 1.0)
+                state, move = self.transition(task.density, before := state, rng, reach if draw < 0 else 1.0)
                 reach = reach / 3 if state is before else min(3 * reach, 1.0)  # a start may lie on a steep wall
                 diverged += draw >= 0 and move.error > _DIVERGENT
                 moves.append(move)
@@ -84,25 +84,25 @@ class SplitHMC:
             "acceptance_rate": np.exp(-np.maximum(errors, 0)),
         }
 
-    def _acceptances(self, density: LogDensity, states: list[_State], rng: np.random.Generator) -> Array:
+    def _acceptances(self, density: LogDensity, states: list[State], rng: np.random.Generator) -> Array:
         trials = list(zip(states, rng.spawn(len(states)), strict=True))
-        errors = parallel.many(lambda trial: self._transition(density, *trial)[1].error, trials)
+        errors = parallel.many(lambda trial: self.transition(density, *trial)[1].error, trials)
         # At equilibrium their mean is that of the acceptance. Unlike that, it is also low where the energy only falls.
         return 2 / (1 + np.exp(np.minimum(np.abs(errors), 100)))
 
-    def _transition(
-        self, density: LogDensity, start: _State, rng: np.random.Generator, reach: float = 1.0
-    ) -> tuple[_State, _Move]:
+    def transition(
+        self, density: LogDensity, start: State, rng: np.random.Generator, reach: float = 1.0
+    ) -> tuple[State, Move]:
         angle, momentum = reach * rng.uniform(*_ANGLES) / self.steps, rng.standard_normal(start.z.size)
         cosine, sine = np.cos(angle), np.sin(angle)
         state, energy = start, float(momentum @ momentum) / 2 - start.logp
         for _ in range(self.steps):
             momentum += angle / 2 * (state.gradient + state.z)
             z, momentum = cosine * state.z + sine * momentum, cosine * momentum - sine * state.z
-            state = _State(z, *density(z))
+            state = State(z, *density(z))
             momentum += angle / 2 * (state.gradient + state.z)
             if not np.isfinite(error := momentum @ momentum / 2 - state.logp - energy):
-                return start, _Move(start.z, energy, np.inf, angle)
+                return start, Move(start.z, energy, np.inf, angle)
         if np.log(rng.random()) < -error:
-            return state, _Move(state.z, energy + error, error, angle)
-        return start, _Move(start.z, energy, error, angle)
+            return state, Move(state.z, energy + error, error, angle)
+        return start, Move(start.z, energy, error, angle)
