@@ -1,18 +1,20 @@
 """The mode of fields of thousands of values, by sparse Gauss-Newton (Rue and Held, 2005).
 
 The precision J'WJ + R'R is banded, since a ray crosses few cells and the prior is Markov. Factorising it is the whole
-cost, so steps are shortened and not damped, and one factor serves several. Hyperparameters are set as in `curvature`.
+cost, so steps are shortened and not damped, and one factor serves several. Hyperparameters are set by the marginal
+likelihood of `curvature`, which is climbed by average-information scoring (Gilmour, Thompson and Cullis, 1995).
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import spsolve_triangular
 
-from bayesaniso.inference.curvature import best_shift, differenced
+from bayesaniso.inference.curvature import clipped, differenced
 from bayesaniso.inference.density import Array, Density
 from bayesaniso.inference.linearised import Linearised, error_bars
 from bayesaniso.inference.modes import value_slopes
@@ -27,6 +29,8 @@ _EXACT = 300  # unknowns, up to which the trace is taken whole
 _FALLING = 0.4  # the most that a step may gain, over the one before, for their factor to serve again
 _FAINT_DRIFT = 0.003  # of the white variance. A fainter drift hardly changes the precision, and gets no random probes
 _RANK = 400  # probes of a drift; too few cost the sampler speed, and never accuracy
+_SCORINGS, _SETTLED = 20, 0.1  # the most steps of the hyperparameters, and the gain below which a step is not taken
+_NUDGE, _LONGEST = 1e-4, 1.0  # prior widths of a hyperparameter: for differences, and in one step
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,14 @@ class Fields:
     jacobian: Callable[[Array], sparse.sparray]
     prior_root: Callable[[Array], sparse.sparray]
     places: Array
+
+
+class Marginal(NamedTuple):
+    """The log marginal likelihood of the hyperparameters with their prior, its gradient and its average information."""
+
+    value: float
+    gradient: Array
+    information: Array
 
 
 class Quadratic:
@@ -106,8 +118,8 @@ class Quadratic:
         step[where] = values
         return step
 
-    def log_marginal(self, shift: Array) -> tuple[float, Array]:
-        """Return the log marginal likelihood of hyperparameters moved by `shift`, and its gradient, by one factor.
+    def log_marginal(self, shift: Array) -> Marginal:
+        """Return that of the hyperparameters moved by `shift` prior widths, from one factor.
 
         The precision is the prior's Q and the data's F. The change of its log-determinant is that of Q's, less a trace
         that only the directions which the data resolve add to, and so a few random probes give it well (Hutchinson).
@@ -129,7 +141,36 @@ class Quadratic:
             )
             return value + slope[self.free] @ step - (of_prior + of_data * (self._weight(y) / weight) ** 2) / 2
 
-        return float(logp + gradient @ step / 2 - factor.log_determinant), differenced(to_first_order, shift)[1]
+        value, best = float(logp + gradient @ step / 2 - factor.log_determinant), x + self.spread_out(step, self.free)
+        return Marginal(value, differenced(to_first_order, shift)[1], self._information(best, root, factor))
+
+    def _information(self, x: Array, root: sparse.sparray, factor: Factor | Downdated) -> Array:
+        """At the best fields x, a hyperparameter changes the pull of the prior or of the data, and the fields give way."""
+        pull, weight = self.density.prior(x)[1][self.free], self._weight(x)
+        nudged = [x + self.spread_out(step, ~self.free) for step in np.diag(_NUDGE * self.density.spread[~self.free])]
+        of_prior = np.transpose([self.density.prior(y)[1][self.free] - pull for y in nudged]) / _NUDGE
+        of_noise = 2 * np.log([weight / self._weight(y) for y in nudged]) / _NUDGE
+        drawn = spsolve_triangular(sparse.csr_matrix(root.T), of_prior, lower=False)
+        given_way = factor.whiten(of_prior + np.outer(pull, of_noise))
+        held = drawn.T @ drawn + self._scale.size * np.outer(of_noise, of_noise)
+        return clipped((held - given_way.T @ given_way) / 2, 0.0) + np.eye(len(nudged))
+
+    def best_hyper(self) -> tuple[Array, float]:
+        """Return the best shift of the hyperparameters, and what it gains."""
+        if not (shift := np.zeros(np.count_nonzero(~self.free))).size:
+            return shift, 0.0
+        first = here = self.log_marginal(shift)
+        reach = 1.0
+        for _ in range(_SCORINGS):
+            step = np.linalg.solve(here.information, here.gradient)
+            step *= reach / max(1, abs(step).max() / _LONGEST)
+            if here.gradient @ step / 2 < _SETTLED:
+                break
+            if (ahead := self.log_marginal(shift + step)).value > here.value:
+                shift, here, reach = shift + step, ahead, min(2 * reach, 1.0)
+            else:
+                reach /= 3
+        return shift, here.value - first.value
 
 
 def find_map(fields: Fields, x: Array) -> Array:
@@ -152,10 +193,10 @@ def find_map(fields: Fields, x: Array) -> Array:
 def best_mode(fields: Fields, x: Array, progress: Progress, rounds: int = 5) -> Array:
     """Find the mode, in turns with the hyperparameters at their best marginal likelihood."""
     progress.stage("Searching for the mode and the prior's scales", rounds)
-    x, count = find_map(fields, x), int(fields.density.hyper.sum())
+    x = find_map(fields, x)
     for done in range(1, rounds + 1):
         quadratic = Quadratic(fields, x)
-        shift, gain = best_shift(quadratic.log_marginal, count)
+        shift, gain = quadratic.best_hyper()
         x = find_map(fields, quadratic.with_hyper(shift))
         progress.advance(1 if gain > 2 else rounds - done + 1)
         if gain <= 2:

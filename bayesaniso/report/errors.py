@@ -31,6 +31,7 @@ ANISOTROPY_MEASURES = (
     *_TSVANKIN,
     "horizontal_anisotropy",
 )  # measures of its strength
+_MOST_VALUES = 1_500_000  # of one variable, to which a grid's draws are thinned when further errors are tried
 _LARGEST_FLAW = 0.1  # of the longest offset, or of the median time. The response is linear, so it is not taken further
 
 
@@ -114,7 +115,8 @@ def overturning(tree: xr.DataTree, verdict: Finding, claims: Callable[[Mapping[s
     if "located" in table:  # unknown origin times take up any delay
         del flaws["delay"]
     draws = {name: tree["posterior"][name].values for name in map(str, tree["response"].data_vars)}
-    draws = {name: values.reshape(-1, *values.shape[2:]) for name, values in draws.items()}
+    stride = 1 + max((values.size for values in draws.values()), default=0) // _MOST_VALUES
+    draws = {name: values.reshape(-1, *values.shape[2:])[::stride] for name, values in draws.items()}
     turning, harmless, moving = [], [], []
     for flaw, (text, units, extent) in flaws.items():
         response = {name: tree["response"][name].sel(flaw=flaw).values for name in draws}

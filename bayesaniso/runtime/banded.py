@@ -13,6 +13,7 @@ from bayesaniso.runtime.jit import compiled
 Array = NDArray[np.float64]
 
 _MANY_COLUMNS, _BLOCK = 8, 128
+_SLIGHT = 0.02  # a sampler does not notice a direction whose width is off by less than this share
 
 
 class Bordered:
@@ -146,8 +147,10 @@ class Downdated:
         self.log_determinant: float = factor.log_determinant + float(np.log1p(-losses).sum() / 2)
 
     def in_single_precision(self) -> Self:
+        """Return a quicker copy for a sampler. It also leaves out the directions that are hardly stretched."""
         other = copy(self)
-        other._factor = self._factor.in_single_precision()
+        other._factor, matters = self._factor.in_single_precision(), abs(self._stretch) > _SLIGHT
+        other._columns, other._stretch = self._columns[:, matters].astype(np.float32, "F"), self._stretch[matters]
         return other
 
     def whiten(self, gradient: Array) -> Array:
@@ -160,4 +163,5 @@ class Downdated:
         return self.colour(self.whiten(gradient))
 
     def _stretched(self, z: Array) -> Array:
-        return z + self._columns @ ((self._columns.T @ z).T * self._stretch).T
+        along = (self._columns.T @ z.astype(self._columns.dtype, copy=False)).T * self._stretch
+        return z + self._columns @ along.T.astype(self._columns.dtype, copy=False)
