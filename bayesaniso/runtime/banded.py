@@ -67,8 +67,9 @@ def _substituted(band: NDArray, x: Array, transposed: bool) -> Array:
         below = x[i + 1 : i + band.shape[1]]
         line, own = band[i, 1 : 1 + below.size], x[i]
         if transposed:
-            for j in range(below.size):
-                own -= line[j] * below[j]
+            for j in range(below.size):  # backwards, so that the whole band is read in one direction
+                k = np.uint64(below.size - 1 - j)
+                own -= line[k] * below[k]
         x[i] = own = own / band[i, 0]
         if not transposed:
             for j in range(below.size):
