@@ -1,5 +1,7 @@
 """`fit` and `demo`."""
 
+import gc
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -78,10 +80,11 @@ def fit(
     if workers is not None or scheduler:
         raise InputError("--workers and --scheduler share out the fits of --by", "Add --by COLUMN, or leave them out")
 
-    from bayesaniso.io.checkpoint import ROUNDS, checkpoint_of, discard
-    from bayesaniso.io.las import sonic_group
-    from bayesaniso.io.run import check_output
-    from bayesaniso.spec.loading import load_spec
+    with _importing():
+        from bayesaniso.io.checkpoint import ROUNDS, checkpoint_of, discard
+        from bayesaniso.io.las import sonic_group
+        from bayesaniso.io.run import check_output
+        from bayesaniso.spec.loading import load_spec
 
     spec = load_spec(model, data, errors=errors, keys=keys)
     spec.file.sampler.updated(sampler, seed=seed, draws=draws, chains=chains)  # refuses bad values before any work
@@ -92,7 +95,8 @@ def fit(
         sonic_group(sonic, sonic_curve, spec.layer_depths, spec.table.reading)  # likewise
     announce(spec, quiet)
 
-    from bayesaniso.problems.base import problem_of
+    with _importing():
+        from bayesaniso.problems.base import problem_of
 
     problem = problem_of(spec)
     try:
@@ -183,3 +187,17 @@ def _rescuing(result: "Result", out: Path) -> Iterator[None]:
             reader = "bayesaniso.open_result" if kept.suffix == ".nc" else "numpy.load"
             say(f"The run was not saved, but its draws are kept in {kept}, which {reader} opens.", error=True)
         raise
+
+
+@contextmanager
+def _importing() -> Iterator[None]:
+    """What imports create lasts as long as the process, so the garbage collector is spared from looking through it."""
+    was_on, modules = gc.isenabled(), len(sys.modules)
+    gc.disable()
+    try:
+        yield
+    finally:
+        if len(sys.modules) > modules:
+            gc.freeze()
+        if was_on:
+            gc.enable()

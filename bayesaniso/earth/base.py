@@ -119,6 +119,11 @@ class Earth(ABC):
         """Whether a search of its own has already chosen its structure, so that rival modes would only undo that."""
         return False
 
+    @property
+    def coarser(self) -> list[str]:
+        """Lines for a model file, with headings, that describe it by fewer parameters, if it has very many."""
+        return []
+
     def sites(self, depths: Array) -> list[Site]:
         """Sort rows that were measured at these depths (km, or NaN) by the rock that they see."""
         raise NotImplementedError

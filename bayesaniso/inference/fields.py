@@ -145,7 +145,7 @@ class Quadratic:
         return Marginal(value, differenced(to_first_order, shift)[1], self._information(best, root, factor))
 
     def _information(self, x: Array, root: sparse.sparray, factor: Factor | Downdated) -> Array:
-        """At the best fields x, a hyperparameter changes the pull of the prior or of the data, and the fields give way."""
+        """At the best x, a hyperparameter changes the pull of the prior or of the data, and the fields give way."""
         pull, weight = self.density.prior(x)[1][self.free], self._weight(x)
         nudged = [x + self.spread_out(step, ~self.free) for step in np.diag(_NUDGE * self.density.spread[~self.free])]
         of_prior = np.transpose([self.density.prior(y)[1][self.free] - pull for y in nudged]) / _NUDGE

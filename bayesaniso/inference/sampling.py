@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from bayesaniso.errors import InputError
-from bayesaniso.inference.advice import advice
+from bayesaniso.inference.advice import advice, advice_on_rivals
 from bayesaniso.inference.chains import Chain, Coordinates
 from bayesaniso.inference.chart import Chart
 from bayesaniso.inference.density import Array, Density
@@ -143,6 +143,7 @@ def _pilot_by_nuts(
 
 def _with_all(modes: list[Mode], chart: Chart | None, driver: Driver) -> tuple[Coordinates, list[Chain]]:
     """Return coordinates that take in all these modes, and the pilot that has refined them."""
+    driver.progress.advise(advice_on_rivals(*modes[:2]))
     chains = _briefly_by_nuts(space := Whitened.about(modes, chart), driver)
     return space.refined(chains), chains
 

@@ -27,6 +27,7 @@ class Target:
         reported: The model's variables that users see.
         adjustable: Those of them that a user can give a prior; by default all.
         fixing: Gives lines for a model file that fix the marked elements of those at these values, where it can.
+        coarser: Lines for a model file that describe the earth by fewer parameters, if it has very many.
         hyperparameters: Its free variables that only set the width of the noise or of a prior. Their joint maximum
             with the others is degenerate, so the search sets them by the marginal likelihood.
         optimised: Those of them that then stay at that value and are not sampled (empirical Bayes).
@@ -81,6 +82,7 @@ class Target:
     built_in: Sequence[str] = ()
     orientation: Sequence[str] = ()
     fixing: Callable[[Values, Mapping[str, Mask]], list[str]] = lambda *_: []
+    coarser: Sequence[str] = ()
 
     @property
     def likelihood(self) -> list:

@@ -75,6 +75,7 @@ def join(observations: Sequence[Observation]) -> Joined:
         reported=[name for name in p.quantities if name in model.named_vars],
         adjustable=[name for name in p.sampled if name in model.named_vars and not p.quantities[name].stands_for],
         fixing=partial(lines_that_fix, earth.parameters),
+        coarser=earth.coarser,
         hyperparameters=free_behind([name for name, quantity in p.quantities.items() if quantity.is_hyperparameter]),
         optimised=free_behind(optimised_in(observations)),
         nonlinear=free_behind(earth.nonlinear),

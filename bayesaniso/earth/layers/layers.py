@@ -18,12 +18,14 @@ from bayesaniso.earth.layers.lateral import Lateral
 from bayesaniso.earth.layers.logged import thomsen_from_log, weigh_by_shear_log
 from bayesaniso.earth.layers.media.base import Medium, Stack, declare_smoothness, hold, with_water
 from bayesaniso.earth.layers.sites import doubt_at, layers_at, refusal_at, site_in
+from bayesaniso.geometry import round_up
 from bayesaniso.parameters import priors
 from bayesaniso.parameters.declared import Parameters
 from bayesaniso.parameters.priors import Prior
 from bayesaniso.parameters.variables import parameter
 
 _SPREAD = 0.15  # of the logarithm of a velocity or of 1 + 2 epsilon among layers, so about 0.09 in epsilon
+_THIN_LAYERS = 40  # with more, a slow fit is advised to take a third as many
 _SAMPLED_SMOOTHNESS = 100  # with more layers, or sharp interfaces, the evidence sets the prior's spread and length
 
 
@@ -86,6 +88,16 @@ class Layers(Earth):
     @property
     def in_thomsen_parameters(self) -> bool:
         return not self.medium.azimuthal
+
+    @property
+    def coarser(self) -> list[str]:
+        if len(self.stack) <= _THIN_LAYERS:
+            return []
+        units, edges = self.parameters.units, self.parameters.units.shown(self.stack.edges, "km")
+        thickness = round_up(3 * np.diff(edges).mean())
+        top, base = thickness * np.floor(edges[0] / thickness), thickness * np.ceil(edges[-1] / thickness)
+        stated = ["[units]", *units.stating("km")] if units.stating("km") else []
+        return [*stated, "[earth]", f"top = {top:.10g}", f"base = {base:.10g}", f"thickness = {thickness:g}"]
 
     def sites(self, depths: Array) -> list[Site]:
         """A uniform layer is one site. In a layer with a gradient, each depth is one."""
