@@ -3,16 +3,23 @@
 Each fit is a whole `bayesaniso fit` process with default settings, once with independent errors and once with
 those of the field, whose posterior may be three times as wide. Add `independent` or `field` to run only those.
 The cases live in ../shared, outside the project.
+
+In a few cases a velocity rests on the absolute times alone, so that it is as unsure as the trigger. Their limits take
+the trigger to be exact. With field errors they are therefore fitted with `delay = false`, and marked by an asterisk.
 """
 
+import shutil
 import subprocess
 import sys
 import tempfile
+import tomllib
 from pathlib import Path
 
+import tomli_w
 from measuring import SHARED, Usage, fit_command, measure
 
 WIDER = {"independent": "1", "field": "3"}
+EXACT_TRIGGER = ("vsp-reflections-", "crosswell-head-waves", "crosswell-dipping", "joint-walkaway-waves")
 
 
 def score(case: Path, run: Path | str, errors: str, usage: Usage) -> str:
@@ -25,11 +32,24 @@ def score(case: Path, run: Path | str, errors: str, usage: Usage) -> str:
     return found
 
 
+def with_exact_trigger(case: Path, folder: Path) -> Path:
+    """The model file of a copy of the case, which allows for no delay."""
+    model = shutil.copytree(case, folder, copy_function=shutil.copyfile) / "model.toml"
+    document = tomllib.loads(model.read_text())
+    model.write_text(tomli_w.dumps(document | {"noise": document.get("noise", {}) | {"delay": False}}))
+    return model
+
+
 def run_case(case: Path, errors: str) -> bool:
-    with tempfile.TemporaryDirectory() as run:
-        usage = measure(fit_command(case / "model.toml", run, errors))
+    is_marked = errors == "field" and case.name.startswith(EXACT_TRIGGER)
+    with tempfile.TemporaryDirectory() as scratch:
+        model = with_exact_trigger(case, Path(scratch, "case")) if is_marked else case / "model.toml"
+        usage = measure(fit_command(model, run := Path(scratch, "run"), errors))
         found = score(case, run, errors, usage)
-    print(f"{case.name:<30}{errors:<12}{usage.wall:>8.0f}{usage.cpu:>8.0f}{usage.megabytes:>8.0f}  {found}", flush=True)
+    print(
+        f"{case.name:<30}{errors + '*' * is_marked:<12}{usage.wall:>8.0f}{usage.cpu:>8.0f}{usage.megabytes:>8.0f}  {found}",
+        flush=True,
+    )
     return found == "passes"
 
 

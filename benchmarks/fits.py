@@ -1,5 +1,6 @@
 """Whole fits beside NumPyro, `pm.sample`, nutpie and emcee; large and hard ones; and how soon a command answers."""
 
+import os
 import sys
 import tempfile
 from collections.abc import Mapping
@@ -32,8 +33,11 @@ def whole_process() -> None:
 
 
 def effective_draws() -> None:
-    """CPU seconds for 1,000 effective draws of the slowest reported value, with all compiled code already on disk."""
-    for case in ("vsp-reflections-elliptical", "tti-slowness", "stiffness-scenario-1"):
+    """CPU seconds for 1,000 effective draws of the slowest reported value, with all compiled code already on disk.
+
+    CASES in the environment names other cases.
+    """
+    for case in os.environ.get("CASES", "vsp-reflections-elliptical tti-slowness stiffness-scenario-1").split():
         problem = ba.load(CASES / case / "model.toml", errors="independent")
         problem.fit(quiet=True)
         ours = np.mean([_cost(problem, *_ours(case, seed))[0] for seed in range(5)])

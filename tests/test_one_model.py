@@ -7,9 +7,12 @@ import nutpie
 import pandas as pd
 import pymc as pm
 import pytest
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor.sharedvar import TensorSharedVariable
 from surveys import LAYERS, crosswell_picks
 
 import bayesaniso as ba
+from bayesaniso.io.bundled import model_file
 from bayesaniso.problems.prediction import Predictor
 
 FIELD = LAYERS | {"noise": {}, "gradient": False}
@@ -32,6 +35,13 @@ def test_nutpie_compiles_the_model():
     model = ba.Layered(crosswell_picks(), **FIELD).model
     trace = nutpie.sample(nutpie.compile_pymc_model(model), draws=20, tune=30, chains=1, seed=0, progress_bar=False)
     assert np.isfinite(trace["posterior"]["v_horizontal"]).all()
+
+
+@pytest.mark.parametrize("name", ["stiffness-vsp", "stiffness-lab", "tilted-ti", "walkaway", "surface-reflections"])
+def test_shared_variables_have_names_of_their_own_as_nutpie_needs(name):
+    model = ba.load(model_file(name), errors="independent").model
+    names = [v.name for v in ancestors([model.logp()]) if isinstance(v, TensorSharedVariable)]
+    assert all(names) and len(set(names)) == len(names) > 0
 
 
 def test_predictions_have_the_covariance_of_the_fit(tmp_path):

@@ -17,9 +17,7 @@ def advice(mode: Mode) -> str:
     density, linear = mode.density, mode.linear
     if lines := density.target.coarser:
         said = f"Sampling is slow, because the earth has {np.count_nonzero(linear.free)} unknowns."
-        remedy = (
-            "These lines make it coarser. Put them in the model file, in place of any that give the layers."
-        )
+        remedy = "These lines make it coarser. Put them in the model file, in place of any that give the layers."
         return "\n".join([f"{said} {remedy}", *lines])
     shares = prior_shares(mode.precision, linear.prior_precision(mode.x), value_slopes(density, mode.x, linear.free))
     shares_of = density.unflatten(np.nan_to_num(shares))

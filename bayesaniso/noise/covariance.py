@@ -1,6 +1,7 @@
 """The covariance of picks whose errors have known sizes. No matrix is picks by picks; `ops.decorrelation` says how."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -38,6 +39,11 @@ class Covariance:
         self._gram = bases.T @ bases
         self.gains, self._mixing = directions(self._gram, self._dense, sizes)
         self.vectors, self.shrinks = bases @ self._mixing, 1 - (1 + self.gains) ** -0.5
+
+    def with_slack(self, slack: float) -> "Covariance":
+        other = copy(self)
+        other.slack = slack
+        return other
 
     @property
     def log_determinant(self) -> float:

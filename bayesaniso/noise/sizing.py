@@ -83,8 +83,8 @@ def sized(
     """
     fit = _at_the_mode(earth, structure, stated, priors, start)
     sizes = {name: np.array([part.rms for part in parts]) for name, parts in fit.posteriors(priors).items()}
-    parts = structure, sizes, sizes[WHITE] * stated, fit.covariance.wild
-    return Covariance(*parts, LinearFit(earth, Covariance(*parts)).slack)
+    covariance = Covariance(structure, sizes, sizes[WHITE] * stated, fit.covariance.wild)
+    return covariance.with_slack(LinearFit(earth, covariance).slack)
 
 
 def tried(

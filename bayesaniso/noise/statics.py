@@ -43,7 +43,7 @@ class StaticFilter:
 
     def __init__(self, terms: Sequence[Shared], sizes: Sizes, kalman: Filter) -> None:
         self._loads, self._kalman = scipy.sparse.hstack([term.loads for term in terms], format="csr"), kalman
-        self.gram = self._loads.T @ kalman(kalman(self._loads.toarray()), back=True)
+        self.gram = np.hstack([self._loads.T @ kalman(kalman(term.basis), back=True) for term in terms])
         self.gains, self._mixing = directions(self.gram, terms, sizes)
         self._core = self._between(1 - (1 + self.gains) ** -0.5)
 

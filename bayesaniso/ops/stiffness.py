@@ -1,5 +1,7 @@
 """Ops over a stiffness: its phase velocities, the likelihood of measured waves, and a map onto stable tensors."""
 
+from itertools import count
+
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
@@ -9,6 +11,8 @@ from bayesaniso.elasticity.kernels import eigen, stable, waves
 from bayesaniso.elasticity.kernels.densities import NORMAL_NU
 from bayesaniso.elasticity.survey import WaveSurvey
 from bayesaniso.ops.base import INDICES, MATRIX, SCALAR, VECTOR, KernelOp, TensorLike
+
+_SERIAL = count()
 
 
 class PhaseVelocities(KernelOp):
@@ -140,7 +144,8 @@ class WaveTerms:
         # Only the kernels that a survey needs are compiled.
         self.ops = [CompleteWaves()] * bool(survey.complete.any()) + [VerticalWaves()] * (not survey.complete.all())
         layout = survey.sigma, survey.label, survey.order, survey.bounds, survey.lattice, nu or NORMAL_NU
-        self.layout = [pytensor.shared(np.array(array, order="C")) for array in layout]
+        # They enter only a log-density's graph, where nutpie tells shared variables apart by name.
+        self.layout = [pytensor.shared(np.array(array, order="C"), f"wave_layout_{next(_SERIAL)}") for array in layout]
 
     def __call__(
         self, cij: TensorLike, noise: TensorLike, measured: TensorLike

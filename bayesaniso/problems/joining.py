@@ -170,8 +170,7 @@ def _prior_terms(model: pm.Model) -> list[str]:
 
 def _name_shared_variables(model: pm.Model) -> None:
     """nutpie, and other programs that compile a model, tell its shared variables apart by name."""
-    unnamed = [
-        v for v in ancestors(model.basic_RVs + model.deterministics) if isinstance(v, SharedVariable) and not v.name
-    ]
+    graph = ancestors(model.basic_RVs + model.deterministics + model.potentials)
+    unnamed = [v for v in graph if isinstance(v, SharedVariable) and not v.name]
     for number, variable in enumerate(unnamed):
         variable.name = f"constant_{number}"
