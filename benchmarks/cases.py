@@ -46,10 +46,8 @@ def run_case(case: Path, errors: str) -> bool:
         model = with_exact_trigger(case, Path(scratch, "case")) if is_marked else case / "model.toml"
         usage = measure(fit_command(model, run := Path(scratch, "run"), errors))
         found = score(case, run, errors, usage)
-    print(
-        f"{case.name:<30}{errors + '*' * is_marked:<12}{usage.wall:>8.0f}{usage.cpu:>8.0f}{usage.megabytes:>8.0f}  {found}",
-        flush=True,
-    )
+    costs = f"{usage.wall:>8.0f}{usage.cpu:>8.0f}{usage.megabytes:>8.0f}"
+    print(f"{case.name:<30}{errors + '*' * is_marked:<12}{costs}  {found}", flush=True)
     return found == "passes"
 
 

@@ -19,6 +19,7 @@ from bayesaniso.runtime import parallel
 NEGLIGIBLE = np.log(1e-4)  # a mode with less than this share of the best one's Laplace mass is no rival
 _WIDEST = 0.5  # where the curvature vanishes, a mode is still taken to be about as narrow as the prior
 _ROUNDS, _TURNS, _SHAPES = 4, 48, 6  # at most so many rounds, each of so many orientations of the best few modes
+_APART = 4.0  # linearised widths, beyond which a maximum that the chains have found is a mode of its own
 _CHORDS = 4  # corrections of a step, each of which costs one prediction where a Jacobian costs one a parameter
 
 # Near a point: the objective with its gradient (per prior width, and perhaps by that point's Jacobian); the curvature.
@@ -89,6 +90,15 @@ def find_modes(
             modes.append(mode)
     progress.advance()
     return modes
+
+
+def modes_beside(known: Mode, starts: list[Array]) -> list[Mode]:
+    """Return the further maxima that some starts climb to, even beyond a valley too shallow for `find_modes`."""
+    modes, density = [known], known.density
+    for mode in (polish(density, x) for x in starts):
+        is_apart = not any(other.is_near(density.flat_values(mode.x), _APART) for other in modes)
+        modes += [mode] if is_apart and mode.log_mass - known.log_mass > NEGLIGIBLE else []
+    return modes[1:]
 
 
 def first_starts(density: Density, rng: np.random.Generator, progress: Progress) -> list[Array]:

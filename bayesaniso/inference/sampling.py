@@ -15,7 +15,7 @@ from bayesaniso.inference.draws import Draws
 from bayesaniso.inference.driver import Driver, Outcome
 from bayesaniso.inference.edges import EdgeSampler, Moments
 from bayesaniso.inference.independence_metropolis import IndependenceMetropolis, fit_mixture
-from bayesaniso.inference.modes import NEGLIGIBLE, Mode, polish
+from bayesaniso.inference.modes import Mode, modes_beside
 from bayesaniso.inference.nuts import NUTS
 from bayesaniso.inference.split_hmc import SplitHMC
 from bayesaniso.inference.whitening import Whitened
@@ -29,7 +29,6 @@ _SLOW, _MOST_ROUNDS = 0.2, 3  # effective draws a draw, and first rounds' worth 
 # slow under any sampler. So neither trials nor slowness count against split HMC there, but only divergences.
 _LARGE = 100
 _GRID_STEPS, _GRID_TRIALS = (1, 2, 3, 4, 6, 9, 14, 20, 30), 40  # on a grid NUTS takes still more, and a trial is costly
-_APART = 4.0  # linearised widths, beyond which a maximum that the chains have found is a mode of its own
 # NUTS
 _PILOT_TUNE = 80  # draws; whitened coordinates leave little more than the step size to learn
 _CAUTIONS = ((120, 0.8), (240, 0.9), (360, 0.97), (480, 0.995))  # tuning draws and acceptance, for ever shorter steps
@@ -37,8 +36,6 @@ _PLAIN = (500, 0.9)  # the same with no whitening, where every scale has to be l
 _CRAWLING = 0.15  # effective draws a draw, below which fitting a mixture costs less than going on
 # Independence Metropolis
 _THINNINGS = (6, 18, 54)  # proposals for each draw that is kept; a poorer mixture needs more
-# Along an edge
-_STUCK = 0.02  # effective draws a draw, below which NUTS with short steps is the better hope
 
 
 def sample(modes: list[Mode], driver: Driver) -> Draws:
@@ -64,15 +61,12 @@ def _sample_in(chart: Chart | None, modes: list[Mode], driver: Driver) -> Draws:
             if not (outcome := _by_split_hmc(hmc, space, chains, driver)).gave_up:
                 return outcome.draws
             space, chains = outcome.space.refined(chains + outcome.chains), outcome.chains
-            if len(found := _modes_reached(modes[0], chains)) > 1:
+            if len(found := _modes_reached(modes[0], chains, chart)) > 1:
                 space, chains = _with_all(found, chart, driver)
             break
 
     if driver.may_choose and (chart or modes[0].density.target.has_edges):
-        outcome = _along_an_edge(space, chains, driver)
-        if not outcome.gave_up:
-            return outcome.draws
-        space, chains = Whitened(**vars(outcome.space)).refined(outcome.chains), outcome.chains
+        return _along_an_edge(space, chains, driver)
     if may_propose and len(modes) == 1:
         outcome = driver.rounds(NUTS(*_CAUTIONS[0]), space, space.ends(chains), driver.most, _crawls)
         if draws := _by_independence_metropolis(modes, driver) if outcome.gave_up else outcome.draws:
@@ -152,14 +146,10 @@ def _briefly_by_nuts(space: Coordinates, driver: Driver) -> list[Chain]:
     return driver.pilot(NUTS(_PILOT_TUNE, _CAUTIONS[0][1]), space, _dispersed_starts(space, driver))
 
 
-def _modes_reached(known: Mode, chains: list[Chain]) -> list[Mode]:
-    """Climb from each chain's farthest draw. Even a valley too shallow for the search to count may slow the chains."""
+def _modes_reached(known: Mode, chains: list[Chain], chart: Chart | None) -> list[Mode]:
+    """Climb from each chain's farthest draw. A mode that the chart does not reach is left to the draws themselves."""
     farthest = [chain["x"][np.linalg.norm(chain["u"], axis=1).argmax()] for chain in chains if len(chain["x"])]
-    modes, density = [known], known.density
-    for mode in (polish(density, x) for x in farthest):
-        is_apart = not any(other.is_near(density.flat_values(mode.x), _APART) for other in modes)
-        modes += [mode] if is_apart and mode.log_mass - known.log_mass > NEGLIGIBLE else []
-    return modes
+    return [known, *(mode for mode in modes_beside(known, farthest) if not (chart and chart.is_near_edge(mode.x)))]
 
 
 def _tuned_on(space: Coordinates, pilot: list[Chain], driver: Driver) -> SplitHMC | None:
@@ -192,25 +182,22 @@ def _by_independence_metropolis(modes: list[Mode], driver: Driver) -> Draws | No
     return None
 
 
-def _along_an_edge(space: Coordinates, pilot: list[Chain], driver: Driver) -> Outcome:
+def _along_an_edge(space: Coordinates, pilot: list[Chain], driver: Driver) -> Draws:
     """NUTS, unless it diverges. Its draws then whiten the coordinates for a sampler that an edge cannot trouble."""
 
     def diverges(draws: Draws, _: list[Chain]) -> bool:
         return draws.convergence.divergent > MAX_DIVERGENT
 
-    def sticks(draws: Draws, _: list[Chain]) -> bool:
-        return draws.ending != "converged" and _efficiency(draws) < _STUCK
-
     sampler, chains = EdgeSampler(), pilot
     if _divergent(pilot) <= MAX_DIVERGENT:
         outcome = driver.rounds(NUTS(*_CAUTIONS[0]), space, space.ends(pilot), driver.most, diverges)
         if not outcome.gave_up:
-            return outcome
+            return outcome.draws
         space, chains = outcome.space, outcome.chains
     else:  # a pilot alone has too few draws to whiten on
         chains = pilot + driver.pilot(sampler, space, space.ends(pilot))
     space = Moments(**vars(space)).refined(chains)
-    return driver.rounds(sampler, space, space.ends(chains[-len(pilot) :]), driver.most, sticks)
+    return driver.rounds(sampler, space, space.ends(chains[-len(pilot) :]), driver.most).draws
 
 
 def _crawls(draws: Draws, _: list[Chain]) -> bool:
