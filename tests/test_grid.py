@@ -9,13 +9,13 @@ from surveys import METRIC, crosswell_geometry
 
 import bayesaniso as ba
 from bayesaniso.inference import fields
-from bayesaniso.inference.curvature import differenced
+from bayesaniso.inference.curvature import best_shift, differenced
 from bayesaniso.inference.density import Density
 from bayesaniso.inference.posterior import infer
 from bayesaniso.inference.progress import Progress
 from bayesaniso.problems.grid.fields import fields_of
 from bayesaniso.problems.grid.search import first_point
-from bayesaniso.runtime.banded import Bordered
+from bayesaniso.runtime.banded import Bordered, Downdated
 from bayesaniso.spec.sections import Sampler
 
 CELLS = {"cell": 15, "units": METRIC}
@@ -63,6 +63,22 @@ def test_the_evidence_has_the_gradient_that_its_probes_give(whole, error, monkey
     shift = np.linspace(-0.5, 0.5, structure.density.hyper.sum())
     exact = differenced(lambda near: quadratic.log_marginal(near)[0], shift)[1]
     assert abs(exact).max() > 10 and abs(quadratic.log_marginal(shift)[1] - exact).max() < error
+
+
+def test_scoring_reaches_the_best_evidence_with_few_factors(monkeypatch):
+    problem = ba.Grid(picks(), arrival="straight", noise={"errors": "independent"}, **CELLS)
+    structure = (point := first_point(*problem._spec.observations, Progress(quiet=True))).fields
+    quadratic, taken = fields.Quadratic(structure, fields.find_map(structure, point.x)), []
+    by_gradients = best_shift(lambda shift: quadratic.log_marginal(shift)[:2], structure.density.hyper.sum())[1]
+    monkeypatch.setattr(quadratic, "factor", lambda x, whole=quadratic.factor: taken.append(x) or whole(x))
+    assert quadratic.best_hyper()[1] > by_gradients - 0.5 > 5 and len(taken) <= 10
+
+
+def test_a_samplers_factor_leaves_out_only_what_is_slight():
+    eye, losses = sparse.eye_array(3), np.array([0.9, 0.5, 0.01])
+    whole = Downdated(Bordered(eye, eye, np.arange(3.0)).factor(0.0, eye), np.diag(np.sqrt(losses)))
+    np.testing.assert_allclose(whole.colour(np.ones(3)), (1 - losses) ** -0.5)
+    np.testing.assert_allclose(whole.in_single_precision().colour(np.ones(3)), [10**0.5, 2**0.5, 1], rtol=1e-6)
 
 
 def test_a_faint_drift_beside_a_delay_leaves_no_direction_unwhitened():

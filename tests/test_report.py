@@ -1,5 +1,6 @@
 """The verdict and the summary, on stored runs that are altered to raise each question."""
 
+import io
 import re
 import tomllib
 from dataclasses import replace
@@ -10,12 +11,13 @@ import pandas as pd
 import pytest
 import tomli_w
 import xarray as xr
+from matplotlib.image import imread
 
 import bayesaniso as ba
 from bayesaniso.problems.stiffness import findings
 from bayesaniso.report import errors, figures, misfit, page, stiffness, verdict
 from bayesaniso.report.digits import readable_unit
-from bayesaniso.report.style import as_png
+from bayesaniso.report.style import as_png, panels
 from bayesaniso.report.summary import summary
 
 STORED = Path(__file__).parent / "stored"
@@ -119,3 +121,15 @@ def test_what_would_overturn_a_verdict_follows_its_conclusion_and_not_its_words(
 def test_only_a_squared_velocity_is_written_as_a_stiffness(unit):
     assert readable_unit(unit, 5.0) == (unit, 1.0)
     assert readable_unit("m^2/s^2", 5e6) == ("km²/s²", pytest.approx(1e-6))
+
+
+def test_a_figure_is_drawn_as_savefig_would_and_is_left_as_it_was():
+    def figure():
+        made, (axis, _) = panels(1, 2)
+        axis.set(xlabel="offset (m)", ylabel="time (ms)", ylim=(0, 12345))
+        return made
+
+    figure().savefig(saved := io.BytesIO(), format="png", dpi=110)
+    dpi, canvas = (ours := figure()).dpi, ours.canvas
+    np.testing.assert_allclose(imread(io.BytesIO(as_png(ours))), imread(io.BytesIO(saved.getvalue())))
+    assert ours.dpi == dpi and ours.canvas is canvas

@@ -1,14 +1,9 @@
-"""Data tables: read as people save them, into one form; and written back."""
+"""Data tables: read as people save them, into one form."""
 
-import io
-import math
-import re
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain
 from pathlib import Path
-from typing import Literal, TextIO
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -17,15 +12,14 @@ from bayesaniso.errors import InputError, suggest
 from bayesaniso.io.cells import Cells
 from bayesaniso.io.checkshots import Checkshot
 from bayesaniso.io.doubts import doubt_repeats, doubt_upside_down, doubt_values
-from bayesaniso.io.events import EventColumns, as_picked
+from bayesaniso.io.events import EventColumns
 from bayesaniso.io.geometry import is_section, located_checkshot, located_rows, refuse_checkshot_keys
 from bayesaniso.io.headers import ANGLES, PER_CENT, QUANTITY, Header, parse_header, squeeze
 from bayesaniso.io.implied import on_the_surface, with_mode
 from bayesaniso.io.labels import read_labels, read_modes, station_labels
-from bayesaniso.io.layout import COMMENT
 from bayesaniso.io.naming import places_called, with_north_as_x, without_rivals
 from bayesaniso.io.nonlinloc import with_stations
-from bayesaniso.io.numbers import BLANKS, may_be_thousands, read_numbers, typed_cell
+from bayesaniso.io.numbers import BLANKS, read_numbers
 from bayesaniso.io.reading import Reading
 from bayesaniso.io.remarks import Understanding, weigh_ignored_column, weigh_remarks
 from bayesaniso.io.rows import (
@@ -39,15 +33,14 @@ from bayesaniso.io.rows import (
     size_of_value,
     usable_rows,
 )
-from bayesaniso.io.run import write_file
 from bayesaniso.io.samples import directions_from_angles, doubt_conditions, velocity_said
 from bayesaniso.io.schema import COLUMNS, TableKind, column_units, detect_kind, locate_columns, near_misses
 from bayesaniso.io.sources import Columns, read_cells
-from bayesaniso.io.text import listed, quoted, safe_cell
+from bayesaniso.io.table_writing import save_table, write_table
+from bayesaniso.io.text import listed, quoted
 from bayesaniso.io.units import factor
 from bayesaniso.io.wells import of_well, refuse_merged_wells
 from bayesaniso.io.wide import one_row_a_pick, one_row_a_velocity
-from bayesaniso.io.workbook import workbook_of
 
 __all__ = ["Table", "TableKind", "read_table", "save_table", "write_table"]
 
@@ -244,74 +237,6 @@ def _doubt(cells: Cells, frame: pd.DataFrame, kind: TableKind, z_is_up: bool) ->
             f"Only source_z and receiver_z are read as elevations. Taken as positive down: {listed(unturned)}. "
             "Change the sign of any that is positive up."
         )
-
-
-def write_table(frame: pd.DataFrame, units: Mapping[str, str], file: Path | TextIO) -> None:
-    """Write a table as CSV, with the units in its header.
-
-    Parameters
-    ----------
-    frame : DataFrame
-        Like `Table.frame`, in km, s and degrees.
-    units : dict
-        By column, the unit to convert it to.
-    file : Path or text stream
-        Where to write.
-
-    Examples
-    --------
-    >>> from pathlib import Path
-    >>> table = read_table(Path("picks.csv"))
-    >>> write_table(table.frame, table.units | {"time": "s"}, Path("seconds.csv"))
-    """
-    cells = _as_text(as_picked(frame), units, _csv_cell)
-    rows = chain([cells.columns], zip(*(column.to_numpy() for _, column in cells.items()), strict=True))
-    with (
-        Path(file).open("w", encoding="utf-8", newline="") if isinstance(file, str | Path) else nullcontext(file) as out
-    ):
-        out.writelines(",".join(row) + "\n" for row in rows)
-
-
-def save_table(frame: pd.DataFrame, units: Mapping[str, str], path: Path) -> None:
-    """`write_table` into a file that appears whole or not at all. A name that ends in .xlsx gives a workbook."""
-    frame = as_picked(frame)
-    if path.suffix.lower() == ".xlsx":
-        cells = _as_text(frame, units, safe_cell)
-        numbers = cells.columns[frame.columns.isin(frame.select_dtypes("number").columns)]
-        write_file(path, workbook_of(cells.assign(**{name: pd.to_numeric(cells[name]) for name in numbers})))
-    else:
-        text = io.StringIO()
-        write_table(frame, units, text)
-        write_file(path, text.getvalue())
-
-
-def _csv_cell(text: str) -> str:
-    """A label, in quotes if the reader would otherwise take a part of it for a separator or a comment mark."""
-    text = safe_cell(text)
-    return '"' + text.replace('"', '""') + '"' if re.search(r'[,;|\t"\n\r]', text) or COMMENT.match(text) else text
-
-
-def _as_text(frame: pd.DataFrame, units: Mapping[str, str], label: Callable[[str], str]) -> pd.DataFrame:
-    columns = {}
-    for name, values in frame.items():
-        size = 1.0
-        if name in QUANTITY and name in units:
-            name, size = f"{name} ({units[name]})", factor(units[name], QUANTITY[name])
-        codes, distinct = pd.factorize(values)
-        text = [_digits(x, size) if isinstance(x, float) else label(str(x)) for x in distinct.tolist()]
-        if values.dtype.kind == "f" and may_be_thousands(text):
-            text = [typed_cell(float(cell)) if "." in cell else cell for cell in text]
-        columns[label(str(name))] = np.array([*text, ""], dtype=object)[codes]
-    return pd.DataFrame(columns, dtype=object)
-
-
-def _digits(value: float, size: float) -> str:
-    """A value in a unit of that size, as the short text that reads back to the very same number if there is one."""
-    near = value / size + 0.0  # adding zero turns -0 into 0
-    if float(short := f"{near:.15g}") * size == value:
-        return short
-    exact = (x for x in (near, math.nextafter(near, math.inf), math.nextafter(near, -math.inf)) if x * size == value)
-    return repr(next(exact, near))
 
 
 def _locate_kept(cells: Cells, keep: Sequence[str], places: Mapping[str, int]) -> dict[str, int]:

@@ -108,7 +108,7 @@ class Shared:
     @cached_property
     def is_sparse(self) -> bool:
         """Whether the basis is so large, and so nearly empty, that products with it are quicker as a sparse matrix."""
-        return self.basis.size >= _LARGE and np.count_nonzero(self.basis) <= _NEARLY_EMPTY * self.basis.size
+        return self.basis.size >= _LARGE and int(np.count_nonzero(self.basis)) <= _NEARLY_EMPTY * self.basis.size
 
     @cached_property
     def loads(self) -> "Array | scipy.sparse.csr_array":

@@ -166,7 +166,7 @@ def test_a_maximum_that_a_chain_falls_into_is_taken_for_a_mode():
     known = polish(density, np.zeros(1))
 
     def reached(*draws):
-        return [mode.x[0] for mode in _modes_reached(known, [{"x": np.c_[list(draws)], "u": np.c_[list(draws)]}])]
+        return [mode.x[0] for mode in _modes_reached(known, [{"x": np.c_[list(draws)], "u": np.c_[list(draws)]}], None)]
 
     assert reached(0.0, 0.3) == pytest.approx([0], abs=0.1)
     assert reached(0.0, 4.0) == pytest.approx([0, 3.9], abs=0.2)
