@@ -92,13 +92,13 @@ def find_modes(
     return modes
 
 
-def modes_beside(known: Mode, starts: list[Array]) -> list[Mode]:
+def modes_beside(known: list[Mode], starts: list[Array]) -> list[Mode]:
     """Return the further maxima that some starts climb to, even beyond a valley too shallow for `find_modes`."""
-    modes, density = [known], known.density
+    modes, density = list(known), known[0].density
     for mode in (polish(density, x) for x in starts):
         is_apart = not any(other.is_near(density.flat_values(mode.x), _APART) for other in modes)
-        modes += [mode] if is_apart and mode.log_mass - known.log_mass > NEGLIGIBLE else []
-    return modes[1:]
+        modes += [mode] if is_apart and mode.log_mass - known[0].log_mass > NEGLIGIBLE else []
+    return modes[len(known) :]
 
 
 def first_starts(density: Density, rng: np.random.Generator, progress: Progress) -> list[Array]:

@@ -29,6 +29,7 @@ _SLOW, _MOST_ROUNDS = 0.2, 3  # effective draws a draw, and first rounds' worth 
 # slow under any sampler. So neither trials nor slowness count against split HMC there, but only divergences.
 _LARGE = 100
 _GRID_STEPS, _GRID_TRIALS = (1, 2, 3, 4, 6, 9, 14, 20, 30), 40  # on a grid NUTS takes still more, and a trial is costly
+_MOST_REACHED = 4  # modes, beyond which those that the chains find are left to the chains
 # NUTS
 _PILOT_TUNE = 80  # draws; whitened coordinates leave little more than the step size to learn
 _CAUTIONS = ((120, 0.8), (240, 0.9), (360, 0.97), (480, 0.995))  # tuning draws and acceptance, for ever shorter steps
@@ -61,12 +62,12 @@ def _sample_in(chart: Chart | None, modes: list[Mode], driver: Driver) -> Draws:
             if not (outcome := _by_split_hmc(hmc, space, chains, driver)).gave_up:
                 return outcome.draws
             space, chains = outcome.space.refined(chains + outcome.chains), outcome.chains
-            if len(found := _modes_reached(modes[0], chains, chart)) > 1:
+            if found := _modes_reached(space, chains):
                 space, chains = _with_all(found, chart, driver)
             break
 
     if driver.may_choose and (chart or modes[0].density.target.has_edges):
-        return _along_an_edge(space, chains, driver)
+        return _along_an_edge(space, chains, chart, driver)
     if may_propose and len(modes) == 1:
         outcome = driver.rounds(NUTS(*_CAUTIONS[0]), space, space.ends(chains), driver.most, _crawls)
         if draws := _by_independence_metropolis(modes, driver) if outcome.gave_up else outcome.draws:
@@ -146,10 +147,13 @@ def _briefly_by_nuts(space: Coordinates, driver: Driver) -> list[Chain]:
     return driver.pilot(NUTS(_PILOT_TUNE, _CAUTIONS[0][1]), space, _dispersed_starts(space, driver))
 
 
-def _modes_reached(known: Mode, chains: list[Chain], chart: Chart | None) -> list[Mode]:
-    """Climb from each chain's farthest draw. A mode that the chart does not reach is left to the draws themselves."""
+def _modes_reached(space: Coordinates, chains: list[Chain]) -> list[Mode]:
+    """Climb from each chain's farthest draw. Return all the modes if that finds one which the coordinates lack."""
+    assert isinstance(space, Whitened)
+    known, chart = space.warp.modes, space.warp.chart
     farthest = [chain["x"][np.linalg.norm(chain["u"], axis=1).argmax()] for chain in chains if len(chain["x"])]
-    return [known, *(mode for mode in modes_beside(known, farthest) if not (chart and chart.is_near_edge(mode.x)))]
+    further = [mode for mode in modes_beside(known, farthest) if not (chart and chart.is_near_edge(mode.x))]
+    return [*known, *further][:_MOST_REACHED] if further and len(known) < _MOST_REACHED else []
 
 
 def _tuned_on(space: Coordinates, pilot: list[Chain], driver: Driver) -> SplitHMC | None:
@@ -182,13 +186,20 @@ def _by_independence_metropolis(modes: list[Mode], driver: Driver) -> Draws | No
     return None
 
 
-def _along_an_edge(space: Coordinates, pilot: list[Chain], driver: Driver) -> Draws:
-    """NUTS, unless it diverges. Its draws then whiten the coordinates for a sampler that an edge cannot trouble."""
+def _along_an_edge(space: Coordinates, pilot: list[Chain], chart: Chart | None, driver: Driver) -> Draws:
+    """NUTS, unless it diverges. Its draws then whiten the coordinates for a sampler that an edge cannot trouble.
+
+    What passes for an edge may be a narrower mode. If the chains lead to one, all begins again with that mode too.
+    """
 
     def diverges(draws: Draws, _: list[Chain]) -> bool:
         return draws.convergence.divergent > MAX_DIVERGENT
 
-    sampler, chains = EdgeSampler(), pilot
+    def meets_a_mode(draws: Draws, latest: list[Chain]) -> bool:
+        found[:] = [] if draws.ending == "converged" or driver.budget.draws else _modes_reached(space, latest)
+        return bool(found)
+
+    sampler = EdgeSampler()
     if _divergent(pilot) <= MAX_DIVERGENT:
         outcome = driver.rounds(NUTS(*_CAUTIONS[0]), space, space.ends(pilot), driver.most, diverges)
         if not outcome.gave_up:
@@ -196,8 +207,12 @@ def _along_an_edge(space: Coordinates, pilot: list[Chain], driver: Driver) -> Dr
         space, chains = outcome.space, outcome.chains
     else:  # a pilot alone has too few draws to whiten on
         chains = pilot + driver.pilot(sampler, space, space.ends(pilot))
-    space = Moments(**vars(space)).refined(chains)
-    return driver.rounds(sampler, space, space.ends(chains[-len(pilot) :]), driver.most).draws
+    if not (found := _modes_reached(space, chains)):
+        space = Moments(**vars(space)).refined(chains)
+        outcome = driver.rounds(sampler, space, space.ends(chains[-len(pilot) :]), driver.most, meets_a_mode)
+        if not outcome.gave_up:
+            return outcome.draws
+    return _along_an_edge(*_with_all(found, chart, driver), chart, driver)
 
 
 def _crawls(draws: Draws, _: list[Chain]) -> bool:

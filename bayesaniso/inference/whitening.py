@@ -104,6 +104,7 @@ class WarpU:
     """
 
     def __init__(self, density: Density, modes: list[Mode], chart: Chart | None = None) -> None:
+        self.modes = modes
         if chart:
             density = Charted(density, chart)
             modes = [Mode(density, chart.to_y(mode.x)) for mode in modes]

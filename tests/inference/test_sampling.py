@@ -15,6 +15,7 @@ from bayesaniso.inference.progress import Progress
 from bayesaniso.inference.sampling import _modes_reached
 from bayesaniso.inference.split_hmc import SplitHMC
 from bayesaniso.inference.target import Target
+from bayesaniso.inference.whitening import Whitened
 from bayesaniso.spec.sections import Sampler
 
 
@@ -166,7 +167,8 @@ def test_a_maximum_that_a_chain_falls_into_is_taken_for_a_mode():
     known = polish(density, np.zeros(1))
 
     def reached(*draws):
-        return [mode.x[0] for mode in _modes_reached(known, [{"x": np.c_[list(draws)], "u": np.c_[list(draws)]}], None)]
+        chain = {"x": np.c_[list(draws)], "u": np.c_[list(draws)]}
+        return [mode.x[0] for mode in _modes_reached(Whitened.about([known]), [chain])]
 
-    assert reached(0.0, 0.3) == pytest.approx([0], abs=0.1)
+    assert reached(0.0, 0.3) == []
     assert reached(0.0, 4.0) == pytest.approx([0, 3.9], abs=0.2)
