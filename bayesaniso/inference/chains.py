@@ -85,6 +85,13 @@ class Coordinates:
         """Return the log-density at z, and its gradient."""
         return self.density.posterior(z)
 
+    def one_part(self, z: Array, rng: np.random.Generator) -> Self:
+        """If the density is a sum of parts, draw one of them by its share at z, and return its density alone.
+
+        That is a Gibbs step. A move that keeps the part then keeps the sum too, at the cost of one part.
+        """
+        return self
+
     def located(self, z: Array, rng: np.random.Generator) -> Chain:
         """Return draws of z as the model's points `x`, and as `u` whatever `ends` and `refined` need of them."""
         return {"x": z, "u": z[-1:]}

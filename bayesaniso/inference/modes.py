@@ -136,6 +136,8 @@ def rough_modes(
     """Climb from each start, and return the distinct ends within `depth` of the best one's logp, best first."""
     progress.stage(stage, len(starts) + 1)
     anneal = density.target.anneal
+    # The ends are ranked by their densities, which can be compared only under the same hyperparameters.
+    starts = [np.where(density.hyper, starts[0], start) for start in starts]
 
     def end_of(start: Array) -> Array:
         local = partial(_annealed if anneal else _exact, density)

@@ -18,7 +18,7 @@ from bayesaniso.inference.resampling import through_few_rows
 from bayesaniso.inference.row_fit import RowFit, predictive_check
 from bayesaniso.inference.sampling import sample, sample_plainly
 
-MOST_MODES = 6  # each adds the cost of one density to every gradient
+MOST_MODES = 6  # each adds the cost of one density to every draw, or with some samplers to every gradient
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,5 @@
 """The choice of a sampler. Each is tried only where it may be the quickest, and NUTS takes over if it fails."""
 
-from dataclasses import replace
-from functools import partial
-
 import numpy as np
 
 from bayesaniso.errors import InputError
@@ -24,12 +21,12 @@ from bayesaniso.inference.whitening import Whitened
 _STEPS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15)  # in a trajectory; with more, NUTS is as quick
 _TRIALS, _PILOT_TRIALS = 80, 24  # trajectories by which the steps are chosen; a pilot needs only a rough choice
 _PILOT_ACCEPTANCE, _STALLED = 0.7, 0.5  # that a pilot aims at, and below which its draws are too few to whiten on
-_SLOW, _MOST_ROUNDS = 0.2, 3  # effective draws a draw, and first rounds' worth of draws, at which NUTS would be quicker
+_SLOW, _MOST_ROUNDS = 0.1, 3  # effective draws a draw, and first rounds' worth of draws, at which NUTS would be quicker
 # Among more parameters than this, some Gaussian draw always falls where the posterior is not, and a few directions are
 # slow under any sampler. So neither trials nor slowness count against split HMC there, but only divergences.
 _LARGE = 100
 _GRID_STEPS, _GRID_TRIALS = (1, 2, 3, 4, 6, 9, 14, 20, 30), 40  # on a grid NUTS takes still more, and a trial is costly
-_MOST_REACHED = 4  # modes, beyond which those that the chains find are left to the chains
+_MOST_REACHED = 8  # modes, beyond which those that the chains find are left to the chains
 # NUTS
 _PILOT_TUNE = 80  # draws; whitened coordinates leave little more than the step size to learn
 _CAUTIONS = ((120, 0.8), (240, 0.9), (360, 0.97), (480, 0.995))  # tuning draws and acceptance, for ever shorter steps
@@ -48,23 +45,21 @@ def sample(modes: list[Mode], driver: Driver) -> Draws:
 
 
 def _sample_in(chart: Chart | None, modes: list[Mode], driver: Driver) -> Draws:
-    may_split = driver.may_choose and len(modes) == 1
     may_propose = driver.may_choose and modes[0].density.nonlinear.any()
     if may_propose and len(modes) > 1 and (draws := _by_independence_metropolis(modes, driver)):
         return draws
 
-    space: Coordinates = Whitened.about(modes[:1], chart)
     driver.progress.advise(advice(modes[0]))
-    by_nuts = partial(_pilot_by_nuts, modes=modes, chart=chart)
-    for pilot in (_pilot_by_split_hmc, by_nuts) if may_split else (by_nuts,):
-        space, chains = pilot(space, driver)
-        if may_split and chains and (hmc := _tuned_on(space, chains, driver)):
-            if not (outcome := _by_split_hmc(hmc, space, chains, driver)).gave_up:
-                return outcome.draws
-            space, chains = outcome.space.refined(chains + outcome.chains), outcome.chains
-            if found := _modes_reached(space, chains):
-                space, chains = _with_all(found, chart, driver)
+    if len(found := modes) > 1:
+        space, chains, found = _with_the_best_alone(modes, chart, driver)
+    while found:
+        space, chains, hmc = _piloted(_about(found, chart, driver), driver)
+        if not hmc:
             break
+        if not (outcome := _by_split_hmc(hmc, space, chains, driver)).gave_up:
+            return outcome.draws
+        space, chains = outcome.space.refined(chains + outcome.chains), outcome.chains
+        found = _modes_reached(space, chains)
 
     if driver.may_choose and (chart or modes[0].density.target.has_edges):
         return _along_an_edge(space, chains, chart, driver)
@@ -118,7 +113,7 @@ def _by_nuts(space: Coordinates, starts: Array, driver: Driver, warned: bool = F
 def _pilot_by_split_hmc(space: Coordinates, driver: Driver) -> tuple[Coordinates, list[Chain]]:
     """Where Laplace's Gaussian is already close, this costs a fifth of a pilot by NUTS. Elsewhere it has no chains."""
     trials, steps = driver.rng.standard_normal((_PILOT_TRIALS, space.size)), _steps_for(space.size)
-    hmc = SplitHMC.tuned(space, trials, steps, driver.rng, _PILOT_ACCEPTANCE)
+    hmc = SplitHMC.tuned(space, trials, steps[1:], driver.rng, _PILOT_ACCEPTANCE)  # a single step is apt to stall
     if not hmc and space.size <= _LARGE:
         return space, []
     chains = driver.pilot(hmc or SplitHMC(max(5, steps[-1] // 2)), space, _dispersed_starts(space, driver))
@@ -126,21 +121,30 @@ def _pilot_by_split_hmc(space: Coordinates, driver: Driver) -> tuple[Coordinates
     return (space, []) if has_stalled else (space.refined(chains), chains)
 
 
-def _pilot_by_nuts(
-    space: Coordinates, driver: Driver, modes: list[Mode], chart: Chart | None
-) -> tuple[Coordinates, list[Chain]]:
-    """Each further mode multiplies the cost, so the coordinates take in only those that chains do not reach anyway."""
-    chains = _briefly_by_nuts(space, driver)
-    if rivals := [mode for mode in modes[1:] if not _is_reached(mode, chains)]:
-        return _with_all([modes[0], *rivals], chart, driver)
-    return space.refined(chains), chains
+def _with_the_best_alone(
+    modes: list[Mode], chart: Chart | None, driver: Driver
+) -> tuple[Coordinates, list[Chain], list[Mode]]:
+    """Run a pilot about the best mode. If it misses some of the others, return those too, behind the best."""
+    chains = _briefly_by_nuts(space := Whitened.about(modes[:1], chart), driver)
+    if missed := [mode for mode in modes[1:] if not _is_reached(mode, chains)]:
+        return space, chains, [modes[0], *missed]
+    return space.refined(chains), chains, []
 
 
-def _with_all(modes: list[Mode], chart: Chart | None, driver: Driver) -> tuple[Coordinates, list[Chain]]:
-    """Return coordinates that take in all these modes, and the pilot that has refined them."""
-    driver.progress.advise(advice_on_rivals(*modes[:2]))
-    chains = _briefly_by_nuts(space := Whitened.about(modes, chart), driver)
-    return space.refined(chains), chains
+def _about(modes: list[Mode], chart: Chart | None, driver: Driver) -> Coordinates:
+    if len(modes) > 1:
+        driver.progress.advise(advice_on_rivals(*modes[:2]))
+    return Whitened.about(modes, chart)
+
+
+def _piloted(space: Coordinates, driver: Driver) -> tuple[Coordinates, list[Chain], SplitHMC | None]:
+    """Return the coordinates as a pilot has refined them, its chains, and split HMC if that suits them."""
+    if driver.may_choose:
+        space, chains = _pilot_by_split_hmc(space, driver)
+        if chains and (hmc := _tuned_on(space, chains, driver)):
+            return space, chains, hmc
+    space = space.refined(chains := _briefly_by_nuts(space, driver))
+    return space, chains, _tuned_on(space, chains, driver) if driver.may_choose else None
 
 
 def _briefly_by_nuts(space: Coordinates, driver: Driver) -> list[Chain]:
@@ -165,14 +169,22 @@ def _tuned_on(space: Coordinates, pilot: list[Chain], driver: Driver) -> SplitHM
 
 
 def _by_split_hmc(hmc: SplitHMC, space: Coordinates, pilot: list[Chain], driver: Driver) -> Outcome:
+    """If too many draws diverge, it begins again once with steps half as long, which is still quicker than NUTS."""
     is_small = space.size <= _LARGE
     most = min(driver.most, _MOST_ROUNDS * driver.first) if is_small else driver.most
 
     def fails(draws: Draws, latest: list[Chain]) -> bool:
         is_slow = _efficiency(draws) < _SLOW or (draws.ending != "converged" and draws.x.shape[1] >= most)
-        return max(chain["diverging"].mean() for chain in latest) > MAX_DIVERGENT or (is_small and is_slow)
+        return diverged(latest) or (is_small and is_slow)
 
-    return driver.rounds(replace(hmc, quits_on_divergences=True), space, space.ends(pilot), most, fails)
+    def diverged(chains: list[Chain]) -> bool:
+        return max(chain["diverging"].mean() for chain in chains) > MAX_DIVERGENT
+
+    for steps in (hmc.steps, 2 * hmc.steps):
+        outcome = driver.rounds(SplitHMC(steps, quits_on_divergences=True), space, space.ends(pilot), most, fails)
+        if not (outcome.gave_up and diverged(outcome.chains)):
+            break
+    return outcome
 
 
 def _by_independence_metropolis(modes: list[Mode], driver: Driver) -> Draws | None:
@@ -187,32 +199,33 @@ def _by_independence_metropolis(modes: list[Mode], driver: Driver) -> Draws | No
 
 
 def _along_an_edge(space: Coordinates, pilot: list[Chain], chart: Chart | None, driver: Driver) -> Draws:
-    """NUTS, unless it diverges. Its draws then whiten the coordinates for a sampler that an edge cannot trouble.
-
-    What passes for an edge may be a narrower mode. If the chains lead to one, all begins again with that mode too.
-    """
+    """NUTS, unless it diverges. Its draws then whiten the coordinates for a sampler that an edge cannot trouble."""
 
     def diverges(draws: Draws, _: list[Chain]) -> bool:
         return draws.convergence.divergent > MAX_DIVERGENT
+
+    if _divergent(pilot) > MAX_DIVERGENT:  # a pilot alone has too few draws to whiten on
+        return _by_edge_sampler(space, pilot + driver.pilot(EdgeSampler(), space, space.ends(pilot)), chart, driver)
+    outcome = driver.rounds(NUTS(*_CAUTIONS[0]), space, space.ends(pilot), driver.most, diverges)
+    return _by_edge_sampler(outcome.space, outcome.chains, chart, driver) if outcome.gave_up else outcome.draws
+
+
+def _by_edge_sampler(space: Coordinates, chains: list[Chain], chart: Chart | None, driver: Driver) -> Draws:
+    """What passes for an edge may be a narrower mode. If the chains lead to one, they begin again with that too."""
 
     def meets_a_mode(draws: Draws, latest: list[Chain]) -> bool:
         found[:] = [] if draws.ending == "converged" or driver.budget.draws else _modes_reached(space, latest)
         return bool(found)
 
     sampler = EdgeSampler()
-    if _divergent(pilot) <= MAX_DIVERGENT:
-        outcome = driver.rounds(NUTS(*_CAUTIONS[0]), space, space.ends(pilot), driver.most, diverges)
-        if not outcome.gave_up:
-            return outcome.draws
-        space, chains = outcome.space, outcome.chains
-    else:  # a pilot alone has too few draws to whiten on
-        chains = pilot + driver.pilot(sampler, space, space.ends(pilot))
     if not (found := _modes_reached(space, chains)):
         space = Moments(**vars(space)).refined(chains)
-        outcome = driver.rounds(sampler, space, space.ends(chains[-len(pilot) :]), driver.most, meets_a_mode)
+        outcome = driver.rounds(sampler, space, space.ends(chains[-driver.budget.chains :]), driver.most, meets_a_mode)
         if not outcome.gave_up:
             return outcome.draws
-    return _along_an_edge(*_with_all(found, chart, driver), chart, driver)
+    first = driver.pilot(sampler, space := _about(found, chart, driver), _dispersed_starts(space, driver))
+    space = space.refined(first)
+    return _by_edge_sampler(space, first + driver.pilot(sampler, space, space.ends(first)), chart, driver)
 
 
 def _crawls(draws: Draws, _: list[Chain]) -> bool:

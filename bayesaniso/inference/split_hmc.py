@@ -14,7 +14,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bayesaniso.inference.chains import FEWEST_DRAWS, Chain, LogDensity, Task
+from bayesaniso.inference.chains import FEWEST_DRAWS, Chain, Coordinates, LogDensity, Task
 from bayesaniso.inference.density import Array
 from bayesaniso.inference.diagnostics import MAX_DIVERGENT
 from bayesaniso.runtime import parallel
@@ -36,6 +36,12 @@ class Move(NamedTuple):
     energy: float
     error: float  # in the energy of the move that was proposed
     angle: float
+
+
+def _in_one_part(density: LogDensity, state: State, rng: np.random.Generator) -> tuple[LogDensity, State]:
+    """Return the part of a density with several modes that the next move is to keep, and the state under it."""
+    part = density.one_part(state.z, rng) if isinstance(density, Coordinates) else density
+    return part, state if part is density else State(state.z, *part(state.z))
 
 
 @dataclass(frozen=True)
@@ -68,7 +74,8 @@ class SplitHMC:
             for draw in range(-_WARM_UP, task.draws):
                 if diverged > allowed or task.halt.is_due(on_time=draw >= FEWEST_DRAWS):
                     break
-                state, move = self.transition(task.density, before := state, rng, reach if draw < 0 else 1.0)
+                part, before = _in_one_part(task.density, state, rng)
+                state, move = self.transition(part, before, rng, reach if draw < 0 else 1.0)
                 reach = reach / 3 if state is before else min(3 * reach, 1.0)  # a start may lie on a steep wall
                 diverged += draw >= 0 and move.error > _DIVERGENT
                 moves.append(move)
@@ -86,7 +93,7 @@ class SplitHMC:
 
     def _acceptances(self, density: LogDensity, states: list[State], rng: np.random.Generator) -> Array:
         trials = list(zip(states, rng.spawn(len(states)), strict=True))
-        errors = parallel.many(lambda trial: self.transition(density, *trial)[1].error, trials)
+        errors = parallel.many(lambda trial: self.transition(*_in_one_part(density, *trial), trial[1])[1].error, trials)
         # At equilibrium their mean is that of the acceptance. Unlike that, it is also low where the energy only falls.
         return 2 / (1 + np.exp(np.minimum(np.abs(errors), 100)))
 

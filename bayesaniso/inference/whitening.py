@@ -5,6 +5,7 @@ exponentially with the hyperparameters, and x = (f + g) / (a + b) + u / sqrt(a +
 non-centred form (Papaspiliopoulos, Roberts and Sköld, 2007). Modes share one u by Warp-U (Wang, Jones and Meng).
 """
 
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -110,32 +111,32 @@ class WarpU:
             modes = [Mode(density, chart.to_y(mode.x)) for mode in modes]
         self.density, self.chart, self.maps = density, chart, [Standardisation.about(mode) for mode in modes]
         self.shears = [fit_shear(mode) if density.target.curved else None for mode in modes]
-        self.size = self.maps[0].basis.shape[1]
+        self.size, self.part = self.maps[0].basis.shape[1], None if modes[1:] else 0
 
     def __call__(self, u: Array) -> tuple[float, Array]:
-        if len(self.maps) == 1:
-            return self._part(0, u)
+        if self.part is not None:
+            return self._part(self.part, u)
         values, gradients = zip(*(self._part(k, u) for k in range(len(self.maps))), strict=True)
         total, shares = _shares(np.array(values))
         return total, shares @ np.array(gradients)
 
     def logp(self, u: Array) -> float:
-        """Return the log-density alone. About one mode, that spares the likelihood's gradient."""
-        if len(self.maps) > 1:
-            return self(u)[0]
-        x, log_jacobian, _ = self._point(0, u)
-        value = self.density.logp(x) + log_jacobian
-        return float(value) if np.isfinite(value) else -np.inf
+        """Return the log-density alone, which spares the likelihood's gradient."""
+        return _shares(self._logps(u))[0] if self.part is None else self._logp(self.part, u)
+
+    def one_part(self, u: Array, chance: float) -> Self:
+        """Return the part that a uniform random number picks at u. One mode has no other."""
+        if self.part is not None:
+            return self
+        other = copy(self)
+        other.part = int(np.searchsorted(np.cumsum(_shares(self._logps(u))[1][:-1]), chance, "right"))
+        return other
 
     def place(self, draws: Array, rng: np.random.Generator) -> Array:
         """Return the points x that some draws of u stand for."""
 
         def point(draw: Array) -> Array:
-            u, chance, k = draw[:-1], draw[-1], 0
-            if len(self.maps) > 1:
-                shares = _shares(np.array([self._part(k, u)[0] for k in range(len(self.maps))]))[1]
-                k = int(np.searchsorted(np.cumsum(shares[:-1]), chance, "right"))
-            x = self._point(k, u)[0]
+            x = self._point(self.one_part(u := draw[:-1], draw[-1]).part or 0, u)[0]
             return self.chart.to_x(x)[0] if self.chart else x
 
         points = parallel.many(point, np.column_stack([draws, rng.random(len(draws))]))
@@ -149,15 +150,29 @@ class WarpU:
         x, through_shear = shear.point(y)
         return x, log_jacobian, lambda gradient: pull_back(through_shear(gradient))
 
+    def _logps(self, u: Array) -> Array:
+        return np.array([self._logp(k, u) for k in range(len(self.maps))])
+
+    def _logp(self, k: int, u: Array) -> float:
+        x, log_jacobian, _ = self._point(k, u)
+        if not np.isfinite(value := self.density.logp(x) + log_jacobian):
+            return -np.inf
+        return float(value + self._share(k, x)[0] if len(self.maps) > 1 else value)
+
+    def _share(self, k: int, x: Array) -> tuple[float, Array]:
+        """Return the log of the share of the posterior at x that is part k's, and its gradient."""
+        components, slopes = (np.array(part) for part in zip(*(m.log_component(x) for m in self.maps), strict=True))
+        total, shares = _shares(components)
+        return components[k] - total, slopes[k] - shares @ slopes
+
     def _part(self, k: int, u: Array) -> tuple[float, Array]:
         x, log_jacobian, pull_back = self._point(k, u)
         value, gradient = self.density.posterior(x)
         if value == -np.inf:
             return value, np.zeros(self.size)
         if len(self.maps) > 1:
-            components, slopes = (np.array(part) for part in zip(*(m.log_component(x) for m in self.maps), strict=True))
-            total, shares = _shares(components)
-            value, gradient = value + components[k] - total, gradient + slopes[k] - shares @ slopes
+            share, slope = self._share(k, x)
+            value, gradient = value + share, gradient + slope
         return value + log_jacobian, pull_back(gradient)
 
 
@@ -182,6 +197,12 @@ class Whitened(Coordinates):
     def logp(self, z: Array) -> float:
         with np.errstate(all="ignore"):
             return self.warp.logp(self.mean + self.root @ z)
+
+    def one_part(self, z: Array, rng: np.random.Generator) -> Self:
+        if self.warp.part is not None:
+            return self
+        with np.errstate(all="ignore"):
+            return replace(self, warp=self.warp.one_part(self.mean + self.root @ z, rng.random()))
 
     def located(self, z: Array, rng: np.random.Generator) -> Chain:
         return {"u": (u := self.mean + z @ self.root.T), "x": self.warp.place(u, rng)}

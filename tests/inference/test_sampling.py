@@ -9,7 +9,7 @@ from bayesaniso.inference import independence_metropolis
 from bayesaniso.inference.chains import Halt, Task
 from bayesaniso.inference.density import Density
 from bayesaniso.inference.diagnostics import Convergence
-from bayesaniso.inference.modes import polish
+from bayesaniso.inference.modes import find_modes, polish
 from bayesaniso.inference.posterior import infer
 from bayesaniso.inference.progress import Progress
 from bayesaniso.inference.sampling import _modes_reached
@@ -172,3 +172,14 @@ def test_a_maximum_that_a_chain_falls_into_is_taken_for_a_mode():
 
     assert reached(0.0, 0.3) == []
     assert reached(0.0, 4.0) == pytest.approx([0, 3.9], abs=0.2)
+
+
+def test_starts_with_other_noise_levels_are_ranked_alike():
+    """The best start has had its noise level set by an earlier search, and its rival has not."""
+    data = 1 + 0.1 * np.random.default_rng(0).standard_normal(400)
+    with pm.Model() as model:
+        a, sigma = pm.Normal("a", 0.3, 1), pm.LogNormal("sigma", 0, 2)
+        pm.Normal("y", a**2, sigma, observed=data)
+    density = Density(Target(model, data - a**2, sigma, ["a", "sigma"], ["sigma"]))
+    modes = find_modes(density, None, Progress(quiet=True), [np.array([1, np.log(0.1)]), np.array([-1.0, 0])])
+    assert [mode.x[0] for mode in modes] == pytest.approx([1, -1], abs=0.02)
