@@ -71,7 +71,7 @@ def test_scoring_reaches_the_best_evidence_with_few_factors(monkeypatch):
     quadratic, taken = fields.Quadratic(structure, fields.find_map(structure, point.x)), []
     by_gradients = best_shift(lambda shift: quadratic.log_marginal(shift)[:2], structure.density.hyper.sum())[1]
     monkeypatch.setattr(quadratic, "factor", lambda x, whole=quadratic.factor: taken.append(x) or whole(x))
-    assert quadratic.best_hyper()[1] > by_gradients - 0.5 > 5 and len(taken) <= 10
+    assert quadratic.scored_hyper()[1] > by_gradients - 0.5 > 5 and len(taken) <= 10
 
 
 def test_a_samplers_factor_leaves_out_only_what_is_slight():

@@ -2,7 +2,7 @@
 
 The precision J'WJ + R'R is banded, since a ray crosses few cells and the prior is Markov. Factorising it is the whole
 cost, so steps are shortened and not damped, and one factor serves several. Hyperparameters are set by the marginal
-likelihood of `curvature`, which is climbed by average-information scoring (Gilmour, Thompson and Cullis, 1995).
+likelihood of `curvature`, which a large grid climbs by average-information scoring (Gilmour and others, 1995).
 """
 
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import spsolve_triangular
 
-from bayesaniso.inference.curvature import clipped, differenced
+from bayesaniso.inference.curvature import best_shift, clipped, differenced
 from bayesaniso.inference.density import Array, Density
 from bayesaniso.inference.linearised import Linearised, error_bars
 from bayesaniso.inference.modes import value_slopes
@@ -156,11 +156,18 @@ class Quadratic:
         return clipped((held - given_way.T @ given_way) / 2, 0.0) + np.eye(len(nudged))
 
     def best_hyper(self) -> tuple[Array, float]:
-        """Return the best shift of the hyperparameters, and what it gains."""
-        if not (shift := np.zeros(np.count_nonzero(~self.free))).size:
-            return shift, 0.0
+        """Return the best shift of the hyperparameters, and what it gains.
+
+        Where factors are cheap and the gradient is exact, quasi-Newton steps serve. Scoring takes far fewer factors.
+        """
+        if np.count_nonzero(self.free) <= _EXACT or self.free.all():
+            return best_shift(lambda shift: self.log_marginal(shift)[:2], int(np.sum(~self.free)))
+        return self.scored_hyper()
+
+    def scored_hyper(self) -> tuple[Array, float]:
+        """Do as `best_hyper` does, by Newton's steps on the average information."""
+        shift, reach = np.zeros(np.count_nonzero(~self.free)), 1.0
         first = here = self.log_marginal(shift)
-        reach = 1.0
         for _ in range(_SCORINGS):
             step = np.linalg.solve(here.information, here.gradient)
             step *= reach / max(1, abs(step).max() / _LONGEST)

@@ -8,7 +8,8 @@ from surveys import METRIC
 import bayesaniso as ba
 from bayesaniso.geometry import Picks
 from bayesaniso.noise.listing import reversed_run
-from bayesaniso.report.lacks import suggested_file
+from bayesaniso.problems.layered.suggestion import _layer
+from bayesaniso.report.lacks import Found, suggested_file
 
 LACKS = "What does the model lack?"
 COLUMNS = ["source_x (m)", "source_z (m)", "receiver_x (m)", "receiver_z (m)"]
@@ -105,3 +106,10 @@ def test_labels_join_positions_that_are_one_shot_and_no_others(label, counts):
     )
     problem = ba.Layered(table, **LAYERS)
     assert problem._spec.observations[0].picks.stations("source")[1] in counts
+
+
+def test_a_further_interface_joins_those_that_were_chosen_for_a_bare_table():
+    spec = ba.Layered(recorded({"v_vertical": 2600, "ratio": 1}))._spec
+    (change,) = _layer(spec, None, Found("layer", 9.0, np.zeros(1), np.ones(1), np.array([0.5641])))
+    depths = [entry["depth"] if isinstance(entry, dict) else entry for entry in change.earth["interfaces"]]
+    assert depths == pytest.approx(sorted([*1000 * spec.earth.interfaces.depths, 564.1])) and len(depths) > 1

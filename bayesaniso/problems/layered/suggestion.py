@@ -133,11 +133,12 @@ def _interface_depths(spec: LayeredSpec, tree: xr.DataTree, found: Found) -> Ite
 
 def _layer(spec: LayeredSpec, tree: xr.DataTree, found: Found) -> Iterator[_Change]:
     earth, depth = spec.earth, float(found.place[0])
-    k, listed = int(np.searchsorted(earth.interfaces.depths, depth)), spec.file.earth.model_dump(exclude_none=True)
+    k, listed = int(np.searchsorted(earth.interfaces.depths, depth)), earth.layering["interfaces"]
+    assert isinstance(listed, list)  # the user's, or those that were chosen for a bare table
     room = np.min(abs(np.append(earth.interfaces.depths, earth.stack.edges[[0, -1]]) - depth))
     new = {"depth": _shown(spec, depth), "depth_sigma": _shown(spec, min(room / 4, np.ptp(earth.stack.edges) / 40))}
-    keys = _layered([*listed["interfaces"][:k], new, *listed["interfaces"][k:]])
-    if isinstance(media := listed["medium"], list):
+    keys = _layered([*listed[:k], new, *listed[k:]])
+    if isinstance(media := spec.file.earth.medium, list):
         keys["medium"] = [*media[: k + 1], *media[k:]]
     yield _Change("with a further interface", keys)
 
