@@ -80,7 +80,7 @@ def quadratic_form(values: Array, order: Indices, memory: Array) -> float:
     return total
 
 
-@compiled(fastmath={"contract"})
+@compiled(fastmath={"contract"}, inline="always")
 def innovations(values: Array, order: Indices, steps: Array) -> Array:
     """`filtered` for one vector, whose state stays in a register."""
     result, state = np.empty(values.size), 0.0
@@ -91,7 +91,7 @@ def innovations(values: Array, order: Indices, steps: Array) -> Array:
     return result
 
 
-@compiled(fastmath={"contract"})
+@compiled(fastmath={"contract"}, inline="always")
 def innovations_back(values: Array, order: Indices, steps: Array) -> Array:
     """`filtered_back` for one vector."""
     result, state = np.empty(values.size), 0.0
@@ -142,7 +142,7 @@ class Whiten(KernelOp):
     n_parameters = 1
 
 
-@compiled(fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"}, inline="always")
 def _less_statics(
     values: Array, order: Indices, steps: Array, rows: Indices, columns: Indices, loads: Array, core: Array
 ) -> Array:
