@@ -85,6 +85,11 @@ class Coordinates:
         """Return the log-density at z, and its gradient."""
         return self.density.posterior(z)
 
+    @property
+    def centres(self) -> list[Array]:
+        """The modes x about which these coordinates were made, if any."""
+        return []
+
     def one_part(self, z: Array, rng: np.random.Generator) -> Self:
         """If the density is a sum of parts, draw one of them by its share at z, and return its density alone.
 

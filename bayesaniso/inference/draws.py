@@ -1,6 +1,6 @@
 """How much sampling is allowed, and what it hands back."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -28,7 +28,10 @@ class Budget(Protocol):
 
 @dataclass(frozen=True)
 class Draws:
-    """Arrays shaped (chain, draw, ...), and why sampling ended: converged, draws, time or interrupt."""
+    """Arrays shaped (chain, draw, ...), and why sampling ended: converged, draws, time or interrupt.
+
+    The `centres` are the modes that the sampler knew of in the end, which may include some that its chains found.
+    """
 
     x: Array
     values: dict[str, Array]
@@ -36,6 +39,7 @@ class Draws:
     convergence: Convergence
     ending: str
     method: str
+    centres: Sequence[Array] = ()
 
 
 def gather(density: Density, chains: list[Chain], method: str, periods: Periods, cut_by: str | None = None) -> Draws:

@@ -2,13 +2,14 @@
 
 import time
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from bayesaniso.errors import InputError
 from bayesaniso.inference.chains import FEWEST_DRAWS, Chain, Coordinates, Halt, Sampler, Task, continued
-from bayesaniso.inference.density import Array, Density
+from bayesaniso.inference.density import Array
 from bayesaniso.inference.diagnostics import MIN_ESS
 from bayesaniso.inference.draws import Budget, Draws, Periods, gather
 from bayesaniso.inference.progress import Progress
@@ -18,15 +19,16 @@ _FIRST_DRAWS = 500  # in a chain, before convergence is first checked: with four
 _PILOT_DRAWS = 80  # in a chain, which is enough to whiten on
 _AMPLE_ESS = 2 * MIN_ESS  # each further round aims at this, since the estimate of the ESS is itself noisy
 
+Space = TypeVar("Space", bound=Coordinates)
 GivesUp = Callable[[Draws, list[Chain]], bool]  # from all draws so far, and the latest round's chains
 
 
-class Outcome(NamedTuple):
+class Outcome(NamedTuple, Generic[Space]):
     """How a sampler's rounds ended. If it gave up, another can go on from its last coordinates and its chains."""
 
     draws: Draws
     gave_up: bool
-    space: Coordinates
+    space: Space
     chains: list[Chain]
 
 
@@ -43,7 +45,7 @@ class Driver:
         self.budget, self.periods, self.rng, self.progress = budget, periods, rng, progress
         self.first, self.most = budget.draws or min(first, budget.max_draws), budget.draws or budget.max_draws
         self._deadline = time.monotonic() + 60 * budget.max_minutes
-        self._latest: tuple[Density, list[Chain], str] | None = None  # what to show if the fit is cut short
+        self._latest: tuple[Coordinates, list[Chain], str] | None = None  # what to show if the fit is cut short
 
     @property
     def may_choose(self) -> bool:
@@ -58,12 +60,12 @@ class Driver:
         except KeyboardInterrupt:
             if self._latest is None:
                 raise
-            return gather(*self._latest, self.periods, "interrupt")
+            return self._gathered(*self._latest, "interrupt")
         except _OutOfTimeError:
             if self._latest is None:
                 remedy = "Raise max_minutes under [sampler]; or in a model of your own, rescale the parameters"
                 raise InputError("the time ran out before the sampler was tuned", remedy) from None
-            draws = gather(*self._latest, self.periods, "time")
+            draws = self._gathered(*self._latest, "time")
         if draws.ending != "converged" and not self.budget.draws:
             self.progress.give_advice()
         return draws
@@ -75,21 +77,24 @@ class Driver:
         return self._advance(sampler, space, starts, _PILOT_DRAWS, [], self._deadline if self._latest else np.inf)[0]
 
     def rounds(
-        self, sampler: Sampler, space: Coordinates, starts: Array, most: int, gives_up: GivesUp = lambda *_: False
-    ) -> Outcome:
+        self, sampler: Sampler, space: Space, starts: Array, most: int, gives_up: GivesUp = lambda *_: False
+    ) -> Outcome[Space]:
         """Continue chains until they converge or have `most` draws each. Later rounds refine the coordinates."""
         chains, count = list[Chain](), min(self.first, most)
         while True:
             name = f"Sampling {count:,} draws a chain by {sampler.name}"
             self.progress.stage(name, len(starts) * (sampler.warm_up + count))
             chains, latest = self._advance(sampler, space, starts, count, chains, self._deadline)
-            draws = gather(space.density, chains, sampler.name, self.periods)
+            draws = self._gathered(space, chains, sampler.name)
             count = min(_more_draws(draws), most - draws.x.shape[1])
             if (gave_up := gives_up(draws, latest)) or draws.ending == "converged" or count <= 0:
                 return Outcome(draws, gave_up, space, chains)
             del draws  # a grid's are large
             space = space.refined(chains)
             starts = space.ends(chains)
+
+    def _gathered(self, space: Coordinates, chains: list[Chain], method: str, cut_by: str | None = None) -> Draws:
+        return replace(gather(space.density, chains, method, self.periods, cut_by), centres=space.centres)
 
     def _advance(
         self, sampler: Sampler, space: Coordinates, starts: Array, count: int, earlier: list[Chain], deadline: float
@@ -110,7 +115,7 @@ class Driver:
             chain |= space.located(chain.pop("z"), self.rng)
         chains = continued(earlier, latest)
         if halt.cause is None or max(len(chain["x"]) for chain in chains) >= FEWEST_DRAWS:
-            self._latest = space.density, chains, sampler.name
+            self._latest = space, chains, sampler.name
         if halt.cause:
             raise KeyboardInterrupt if halt.cause == "interrupt" else _OutOfTimeError
         return chains, latest

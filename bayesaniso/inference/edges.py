@@ -1,23 +1,36 @@
-"""A sampler for a nearly Gaussian posterior that ends at an edge, where NUTS would diverge however short its steps.
+"""A sampler for a nearly Gaussian posterior that narrows sharply or ends at an edge, where NUTS would diverge.
 
-Two exact moves take turns. A trajectory of split Hamiltonian Monte Carlo travels far, and is simply rejected if it runs
-into the edge. Its number of steps is random, so that the finer ones get into and out of the steep tails. Steps of
-Crank-Nicolson Metropolis (Cotter and others, 2013) then propose z' = r z + sqrt(1 - r²) n, with n from the Gaussian.
-They need no gradient, so they reach right up to the edge.
+Two exact moves take turns. A trajectory of split Hamiltonian Monte Carlo travels far. If it loses its energy on the way
+or runs into the edge, it is followed again with shorter steps, so that only those that meet a steep part pay for it.
+That is a delayed rejection (Modi, Barnett and Carpenter, 2024). Steps of Crank-Nicolson Metropolis (Cotter and others,
+2013) then propose z' = r z + sqrt(1 - r²) n, with n from the Gaussian. They need no gradient, so they reach right up to
+the edge.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from bayesaniso.inference.chains import FEWEST_DRAWS, Chain, Task
-from bayesaniso.inference.split_hmc import SplitHMC, State
+from bayesaniso.inference.chains import FEWEST_DRAWS, Chain, LogDensity, Task
+from bayesaniso.inference.split_hmc import ANGLES, Phase, State, trajectory
 from bayesaniso.inference.whitening import Whitened
 
-_STEPS = (7, 10, 14, 28)  # in a trajectory, one of them taken at random
+_FINER = (1, 4, 16)  # times as many steps, in each attempt at one trajectory
+_DRIFT = 4.0  # the range of the energy along a trajectory, beyond which its steps are too long
+_FIRST_STEPS, _STEP_RANGE = 8.0, (3, 30)  # of the first attempt, which the warm-up tunes within that range
+_MORE, _FEWER = 1.15, 0.955  # its factors, which balance where a quarter of the trajectories need a second attempt
 _MEMORIES = (0.5, 0.75, 0.92, 0.98)  # the r of each Crank-Nicolson step. The high ones move where the others stick
 _WIDER = 1.05  # the Gaussian over the draws that it is fitted to
-_WARM_UP = 20  # draws. Nothing is tuned
+_WARM_UP = 25  # draws
+
+
+class _Move(NamedTuple):
+    """Where a trajectory left the chain, its chance of being accepted, and whether shorter steps rescued it."""
+
+    state: State
+    chance: float
+    was_refined: bool
 
 
 @dataclass(frozen=True)
@@ -31,17 +44,41 @@ class EdgeSampler:
         rng, space, positions, rates = np.random.default_rng(task.seed), task.density, [], list[float]()
         assert isinstance(space, Whitened)
         with task.halt.on_interrupt():
-            state = State(task.start, *space(task.start))
-            while len(rates) < _WARM_UP + task.draws:
-                if task.halt.is_due(on_time=len(rates) >= _WARM_UP + FEWEST_DRAWS):
+            state, steps = State(task.start, *space(task.start)), _FIRST_STEPS
+            for draw in range(-_WARM_UP, task.draws):
+                if task.halt.is_due(on_time=draw >= FEWEST_DRAWS):
                     break
-                state, move = SplitHMC(int(rng.choice(_STEPS))).transition(space, state, rng)
-                state = _by_crank_nicolson(space, state, rng)
+                move = _by_trajectory(space, state, round(steps), rng)
+                if draw < 0:
+                    steps = float(np.clip(steps * (_MORE if move.was_refined else _FEWER), *_STEP_RANGE))
+                state = _by_crank_nicolson(space, move.state, rng)
                 positions.append(state.z)
-                rates.append(np.exp(-max(move.error, 0)))
+                rates.append(move.chance)
                 task.progress.advance()
-        kept = np.reshape(positions[_WARM_UP:], (-1, task.start.size))
+        kept = np.reshape(positions[_WARM_UP : len(rates)], (-1, task.start.size))
         return {"z": kept, "acceptance_rate": np.array(rates[_WARM_UP:]), "diverging": np.zeros(len(kept), bool)}
+
+
+def _by_trajectory(density: LogDensity, state: State, steps: int, rng: np.random.Generator) -> _Move:
+    """Take the longest steps that keep the energy. The move is reversible only if the way back would take them too."""
+    start, angle = Phase(state, rng.standard_normal(state.z.size)), rng.uniform(*ANGLES)
+    for attempt, factor in enumerate(_FINER):
+        if end := _steady_end(density, start, angle, factor * steps):
+            back = Phase(end.state, -end.momentum)
+            is_reversible = not any(_steady_end(density, back, angle, coarser * steps) for coarser in _FINER[:attempt])
+            chance = is_reversible * float(np.exp(min(start.energy - end.energy, 0)))
+            return _Move(end.state if rng.random() < chance else state, chance, attempt > 0)
+    return _Move(state, 0.0, False)
+
+
+def _steady_end(density: LogDensity, start: Phase, angle: float, steps: int) -> Phase | None:
+    """The end of a trajectory, unless its energy drifts. That test is the same in both directions."""
+    lowest = highest = start.energy
+    for phase in trajectory(density, start, angle / steps, steps):
+        lowest, highest = min(lowest, energy := phase.energy), max(highest, energy)
+        if not np.isfinite(energy) or highest - lowest > _DRIFT:
+            return None
+    return phase
 
 
 def _by_crank_nicolson(space: Whitened, start: State, rng: np.random.Generator) -> State:

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import softmax
 from threadpoolctl import threadpool_limits
 
 from bayesaniso.inference.density import Array, Density
@@ -49,10 +50,10 @@ def infer(
         modes, driver = found[:MOST_MODES], Driver(budget, periods, rng, progress)
         corrected = through_few_rows(modes, driver) if driver.may_choose and Snapshots.suit(density) else None
         draws, rows = corrected or (driver.run(lambda: sample(modes, driver)), None)
+        modes = modes + [Mode(density, x) for x in draws.centres if not any(np.array_equal(x, m.x) for m in modes)]
         draws = replace(draws, statistics=draws.statistics | {"mode": (nearest := _nearest(modes, draws))})
         posterior = completed(density, draws, linearise(modes[np.bincount(nearest.ravel()).argmax()]), progress, rows)
-        masses = np.exp([mode.log_mass - found[0].log_mass for mode in found])
-        return replace(posterior, left_out=float(masses[MOST_MODES:].sum() / masses.sum()))
+        return replace(posterior, left_out=_share(found[MOST_MODES:], modes))
 
 
 def infer_plainly(density: Density, budget: Budget, seed: int, progress: Progress) -> Posterior:
@@ -71,6 +72,12 @@ def completed(
     rows = rows or RowFit.of(density, draws.x, progress)
     log_prior = np.array([[density.prior(x)[0] for x in chain] for chain in draws.x])
     return Posterior(draws, linearised, rows, predictive_check(density, draws.x), log_prior)
+
+
+def _share(left_out: list[Mode], sampled: list[Mode]) -> float:
+    """Laplace's share of the modes that were left out, apart from those that the chains then found by themselves."""
+    missed = [mode for mode in left_out if not any(m.includes(mode.x) for m in sampled[MOST_MODES:])]
+    return float(softmax([mode.log_mass for mode in missed + sampled])[: len(missed)].sum())
 
 
 def _nearest(modes: list[Mode], draws: Draws) -> np.ndarray:

@@ -5,6 +5,7 @@ whatever the stand-in's error. The weights must be nearly equal, so only a few d
 convergence is judged after that.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -68,4 +69,5 @@ def _sources(log_weights: Array, rng: np.random.Generator) -> NDArray[np.int64]:
 def _taken(density: Density, draws: Draws, source: NDArray[np.int64], periods: Periods) -> Draws:
     """Take the draws at each place's `source`. The sampler's own statistics stay, so that no divergence is lost."""
     chains = [{key: v[k] for key, v in draws.statistics.items()} | {"x": draws.x[k, at]} for k, at in enumerate(source)]
-    return gather(density, chains, draws.method, periods, None if draws.ending == "converged" else draws.ending)
+    taken = gather(density, chains, draws.method, periods, None if draws.ending == "converged" else draws.ending)
+    return replace(taken, centres=draws.centres)

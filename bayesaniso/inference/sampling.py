@@ -62,7 +62,7 @@ def _sample_in(chart: Chart | None, modes: list[Mode], driver: Driver) -> Draws:
         found = _modes_reached(space, chains)
 
     if driver.may_choose and (chart or modes[0].density.target.has_edges):
-        return _along_an_edge(space, chains, chart, driver)
+        return _along_an_edge(space, chains, driver)
     if may_propose and len(modes) == 1:
         outcome = driver.rounds(NUTS(*_CAUTIONS[0]), space, space.ends(chains), driver.most, _crawls)
         if draws := _by_independence_metropolis(modes, driver) if outcome.gave_up else outcome.draws:
@@ -110,7 +110,7 @@ def _by_nuts(space: Coordinates, starts: Array, driver: Driver, warned: bool = F
     return driver.rounds(NUTS(*_CAUTIONS[-1]), space, starts, left).draws
 
 
-def _pilot_by_split_hmc(space: Coordinates, driver: Driver) -> tuple[Coordinates, list[Chain]]:
+def _pilot_by_split_hmc(space: Whitened, driver: Driver) -> tuple[Whitened, list[Chain]]:
     """Where Laplace's Gaussian is already close, this costs a fifth of a pilot by NUTS. Elsewhere it has no chains."""
     trials, steps = driver.rng.standard_normal((_PILOT_TRIALS, space.size)), _steps_for(space.size)
     hmc = SplitHMC.tuned(space, trials, steps[1:], driver.rng, _PILOT_ACCEPTANCE)  # a single step is apt to stall
@@ -123,7 +123,7 @@ def _pilot_by_split_hmc(space: Coordinates, driver: Driver) -> tuple[Coordinates
 
 def _with_the_best_alone(
     modes: list[Mode], chart: Chart | None, driver: Driver
-) -> tuple[Coordinates, list[Chain], list[Mode]]:
+) -> tuple[Whitened, list[Chain], list[Mode]]:
     """Run a pilot about the best mode. If it misses some of the others, return those too, behind the best."""
     chains = _briefly_by_nuts(space := Whitened.about(modes[:1], chart), driver)
     if missed := [mode for mode in modes[1:] if not _is_reached(mode, chains)]:
@@ -131,13 +131,13 @@ def _with_the_best_alone(
     return space.refined(chains), chains, []
 
 
-def _about(modes: list[Mode], chart: Chart | None, driver: Driver) -> Coordinates:
+def _about(modes: list[Mode], chart: Chart | None, driver: Driver) -> Whitened:
     if len(modes) > 1:
         driver.progress.advise(advice_on_rivals(*modes[:2]))
     return Whitened.about(modes, chart)
 
 
-def _piloted(space: Coordinates, driver: Driver) -> tuple[Coordinates, list[Chain], SplitHMC | None]:
+def _piloted(space: Whitened, driver: Driver) -> tuple[Whitened, list[Chain], SplitHMC | None]:
     """Return the coordinates as a pilot has refined them, its chains, and split HMC if that suits them."""
     if driver.may_choose:
         space, chains = _pilot_by_split_hmc(space, driver)
@@ -151,9 +151,8 @@ def _briefly_by_nuts(space: Coordinates, driver: Driver) -> list[Chain]:
     return driver.pilot(NUTS(_PILOT_TUNE, _CAUTIONS[0][1]), space, _dispersed_starts(space, driver))
 
 
-def _modes_reached(space: Coordinates, chains: list[Chain]) -> list[Mode]:
+def _modes_reached(space: Whitened, chains: list[Chain]) -> list[Mode]:
     """Climb from each chain's farthest draw. Return all the modes if that finds one which the coordinates lack."""
-    assert isinstance(space, Whitened)
     known, chart = space.warp.modes, space.warp.chart
     farthest = [chain["x"][np.linalg.norm(chain["u"], axis=1).argmax()] for chain in chains if len(chain["x"])]
     further = [mode for mode in modes_beside(known, farthest) if not (chart and chart.is_near_edge(mode.x))]
@@ -168,7 +167,7 @@ def _tuned_on(space: Coordinates, pilot: list[Chain], driver: Driver) -> SplitHM
     return SplitHMC.tuned(space, typical, _steps_for(space.size), driver.rng)
 
 
-def _by_split_hmc(hmc: SplitHMC, space: Coordinates, pilot: list[Chain], driver: Driver) -> Outcome:
+def _by_split_hmc(hmc: SplitHMC, space: Whitened, pilot: list[Chain], driver: Driver) -> Outcome[Whitened]:
     """If too many draws diverge, it begins again once with steps half as long, which is still quicker than NUTS."""
     is_small = space.size <= _LARGE
     most = min(driver.most, _MOST_ROUNDS * driver.first) if is_small else driver.most
@@ -198,34 +197,35 @@ def _by_independence_metropolis(modes: list[Mode], driver: Driver) -> Draws | No
     return None
 
 
-def _along_an_edge(space: Coordinates, pilot: list[Chain], chart: Chart | None, driver: Driver) -> Draws:
+def _along_an_edge(space: Whitened, pilot: list[Chain], driver: Driver) -> Draws:
     """NUTS, unless it diverges. Its draws then whiten the coordinates for a sampler that an edge cannot trouble."""
 
     def diverges(draws: Draws, _: list[Chain]) -> bool:
         return draws.convergence.divergent > MAX_DIVERGENT
 
     if _divergent(pilot) > MAX_DIVERGENT:  # a pilot alone has too few draws to whiten on
-        return _by_edge_sampler(space, pilot + driver.pilot(EdgeSampler(), space, space.ends(pilot)), chart, driver)
+        return _by_edge_sampler(space, pilot + driver.pilot(EdgeSampler(), space, space.ends(pilot)), driver)
     outcome = driver.rounds(NUTS(*_CAUTIONS[0]), space, space.ends(pilot), driver.most, diverges)
-    return _by_edge_sampler(outcome.space, outcome.chains, chart, driver) if outcome.gave_up else outcome.draws
+    return _by_edge_sampler(outcome.space, outcome.chains, driver) if outcome.gave_up else outcome.draws
 
 
-def _by_edge_sampler(space: Coordinates, chains: list[Chain], chart: Chart | None, driver: Driver) -> Draws:
+def _by_edge_sampler(space: Whitened, chains: list[Chain], driver: Driver) -> Draws:
     """What passes for an edge may be a narrower mode. If the chains lead to one, they begin again with that too."""
+    sampler, found = EdgeSampler(), _modes_reached(space, chains)
 
     def meets_a_mode(draws: Draws, latest: list[Chain]) -> bool:
-        found[:] = [] if draws.ending == "converged" or driver.budget.draws else _modes_reached(space, latest)
+        nonlocal found
+        found = [] if draws.ending == "converged" or driver.budget.draws else _modes_reached(space, latest)
         return bool(found)
 
-    sampler = EdgeSampler()
-    if not (found := _modes_reached(space, chains)):
+    if not found:
         space = Moments(**vars(space)).refined(chains)
         outcome = driver.rounds(sampler, space, space.ends(chains[-driver.budget.chains :]), driver.most, meets_a_mode)
         if not outcome.gave_up:
             return outcome.draws
-    first = driver.pilot(sampler, space := _about(found, chart, driver), _dispersed_starts(space, driver))
+    first = driver.pilot(sampler, space := _about(found, space.warp.chart, driver), _dispersed_starts(space, driver))
     space = space.refined(first)
-    return _by_edge_sampler(space, first + driver.pilot(sampler, space, space.ends(first)), chart, driver)
+    return _by_edge_sampler(space, first + driver.pilot(sampler, space, space.ends(first)), driver)
 
 
 def _crawls(draws: Draws, _: list[Chain]) -> bool:

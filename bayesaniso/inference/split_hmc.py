@@ -8,7 +8,7 @@ position z and the momentum m rotate into each other, which is solved exactly. A
 A nearly independent draw takes a gradient or a few, where NUTS takes seven to thirty. The accept step makes it exact.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -19,7 +19,7 @@ from bayesaniso.inference.density import Array
 from bayesaniso.inference.diagnostics import MAX_DIVERGENT
 from bayesaniso.runtime import parallel
 
-_ANGLES = (1.4, 2.2)  # radians. A quarter turn gives an independent draw; a little more makes up for rejections
+ANGLES = (1.4, 2.2)  # radians. A quarter turn gives an independent draw; a little more makes up for rejections
 _WARM_UP = 20  # nothing is tuned, and a few such turns forget the start
 _GLANCE, _HOPELESS = 16, 0.2  # a choice of steps is dropped if so few trials fall this far short of the acceptance
 _DIVERGENT = 1000  # error in the energy, as for NUTS
@@ -31,11 +31,33 @@ class State(NamedTuple):
     gradient: Array
 
 
+class Phase(NamedTuple):
+    """A point of a trajectory."""
+
+    state: State
+    momentum: Array
+
+    @property
+    def energy(self) -> float:
+        return float(self.momentum @ self.momentum) / 2 - self.state.logp
+
+
 class Move(NamedTuple):
     z: Array
     energy: float
     error: float  # in the energy of the move that was proposed
     angle: float
+
+
+def trajectory(density: LogDensity, start: Phase, angle: float, steps: int) -> Iterator[Phase]:
+    """Yield the point after each of so many steps of this angle (radians)."""
+    (state, momentum), cosine, sine = start, np.cos(angle), np.sin(angle)
+    for _ in range(steps):
+        momentum = momentum + angle / 2 * (state.gradient + state.z)
+        z, momentum = cosine * state.z + sine * momentum, cosine * momentum - sine * state.z
+        state = State(z, *density(z))
+        momentum = momentum + angle / 2 * (state.gradient + state.z)
+        yield Phase(state, momentum)
 
 
 def _in_one_part(density: LogDensity, state: State, rng: np.random.Generator) -> tuple[LogDensity, State]:
@@ -100,16 +122,11 @@ class SplitHMC:
     def transition(
         self, density: LogDensity, start: State, rng: np.random.Generator, reach: float = 1.0
     ) -> tuple[State, Move]:
-        angle, momentum = reach * rng.uniform(*_ANGLES) / self.steps, rng.standard_normal(start.z.size)
-        cosine, sine = np.cos(angle), np.sin(angle)
-        state, energy = start, float(momentum @ momentum) / 2 - start.logp
-        for _ in range(self.steps):
-            momentum += angle / 2 * (state.gradient + state.z)
-            z, momentum = cosine * state.z + sine * momentum, cosine * momentum - sine * state.z
-            state = State(z, *density(z))
-            momentum += angle / 2 * (state.gradient + state.z)
-            if not np.isfinite(error := momentum @ momentum / 2 - state.logp - energy):
+        angle = reach * rng.uniform(*ANGLES) / self.steps
+        energy = (first := Phase(start, rng.standard_normal(start.z.size))).energy
+        for phase in trajectory(density, first, angle, self.steps):
+            if not np.isfinite(error := phase.energy - energy):
                 return start, Move(start.z, energy, np.inf, angle)
         if np.log(rng.random()) < -error:
-            return state, Move(state.z, energy + error, error, angle)
+            return phase.state, Move(phase.state.z, energy + error, error, angle)
         return start, Move(start.z, energy, error, angle)

@@ -194,6 +194,10 @@ class Whitened(Coordinates):
             value, gradient = self.warp(self.mean + self.root @ z)
             return value, gradient @ self.root
 
+    @property
+    def centres(self) -> list[Array]:
+        return [mode.x for mode in self.warp.modes]
+
     def logp(self, z: Array) -> float:
         with np.errstate(all="ignore"):
             return self.warp.logp(self.mean + self.root @ z)

@@ -12,7 +12,7 @@ from bayesaniso.inference.diagnostics import Convergence
 from bayesaniso.inference.modes import find_modes, polish
 from bayesaniso.inference.posterior import infer
 from bayesaniso.inference.progress import Progress
-from bayesaniso.inference.sampling import _modes_reached
+from bayesaniso.inference.sampling import _modes_reached, sample
 from bayesaniso.inference.split_hmc import SplitHMC
 from bayesaniso.inference.target import Target
 from bayesaniso.inference.whitening import Whitened
@@ -172,6 +172,20 @@ def test_a_maximum_that_a_chain_falls_into_is_taken_for_a_mode():
 
     assert reached(0.0, 0.3) == []
     assert reached(0.0, 4.0) == pytest.approx([0, 3.9], abs=0.2)
+
+
+def test_the_draws_of_a_mode_that_only_the_chains_found_are_labelled_as_its_own(monkeypatch):
+    """The search finds only a broad mode, on whose flank lies a narrow one with a third of the mass."""
+    with pm.Model() as model:
+        a = pm.NormalMixture("a", [2 / 3, 1 / 3], [0, 2.5], [1, 0.02], shape=1)
+        pm.Normal("y", a, 30.0, observed=[1.25])
+    density = Density(Target(model, 1.25 - a, 30.0, ["a"]))
+    late = polish(density, np.array([2.5]))
+    monkeypatch.setattr("bayesaniso.inference.posterior.sample", lambda modes, driver: sample([*modes, late], driver))
+    draws = infer(density, Sampler(), lambda _: {}, 1, Progress(quiet=True), [np.zeros(1)]).draws
+    own = draws.values["a"][draws.statistics["mode"] == 1]
+    assert own.size / draws.values["a"].size == pytest.approx(1 / 3, abs=0.1)
+    assert np.median(own) == pytest.approx(2.5, abs=0.01)
 
 
 def test_starts_with_other_noise_levels_are_ranked_alike():
