@@ -105,7 +105,7 @@ class Quadratic:
         if not z.size:
             return lost
         probes = self.design @ factor.colour(z / np.linalg.norm(z, axis=0))
-        taken = probes / own - covariance.kalman(covariance.kalman(probes * own), back=True)
+        taken = probes / own - covariance.kalman.solve(probes * own)
         values, vectors = np.linalg.eigh((probes * own).T @ taken)
         kept = values > 1e-8 * values.max()
         return np.hstack([lost, self.design.T @ (own * taken @ (vectors[:, kept] / np.sqrt(values[kept])))])

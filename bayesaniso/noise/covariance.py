@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from bayesaniso.arrays import Array
 from bayesaniso.deferred import ops
 from bayesaniso.noise.events import EventFilter
-from bayesaniso.noise.statics import StaticFilter, directions
+from bayesaniso.noise.filters import Kalman, directions, side_by_side
+from bayesaniso.noise.statics import StaticFilter
 from bayesaniso.noise.structure import Gathers, Shared, Sizes, Structure
 
 PICKING, DRIFT, WILD = "picking", "drifting picks", "wild picks"
@@ -24,18 +25,16 @@ class Covariance:
     short of its degrees of freedom, because C allows for errors that they cannot rule out but do not show.
     """
 
-    def __init__(self, structure: Structure, sizes: Sizes, white: Array, wild: Array, slack: float = 0.0) -> None:
-        self.structure, self.sizes, self.white, self.wild, self.slack = structure, sizes, white, wild, slack
+    def __init__(self, structure: Structure, sizes: Sizes, white: Array, wild: Array) -> None:
+        self.structure, self.sizes, self.white, self.wild, self.slack = structure, sizes, white, wild, 0.0
         self.own, self._order = white**2 + wild, structure.gathers.order
         self.drift = float(sizes[structure.drift][0]) ** 2 if structure.drift else 0.0
-        self.steps, self.own_precision = ops.decorrelation.kalman(
-            self.own, self.drift, self._order, structure.gathers.correlation
-        )
+        self.kalman = Kalman(self.own, self.drift, structure.gathers)
         self._sparse = [term for term in structure.shared if term.is_sparse and not structure.events]
         self._dense = [term for term in structure.shared if not term.is_sparse or structure.events]
         self._statics = StaticFilter(self._sparse, sizes, self.kalman) if self._sparse else None
         self._inner = EventFilter(structure.events, self.kalman) if structure.events else self._statics
-        bases = self.filtered(np.hstack([np.empty((white.size, 0)), *(term.basis for term in self._dense)]))
+        bases = side_by_side(white.size, *((self.filtered, term.basis) for term in self._dense))
         self._gram = bases.T @ bases
         self.gains, self._mixing = directions(self._gram, self._dense, sizes)
         self.vectors, self.shrinks = bases @ self._mixing, 1 - (1 + self.gains) ** -0.5
@@ -48,7 +47,7 @@ class Covariance:
     @property
     def log_determinant(self) -> float:
         gains = np.append(self.gains, self._inner.gains if self._inner else [])
-        return float(np.log1p(gains).sum() - 2 * np.log(self.steps[ops.decorrelation.WEIGHT]).sum())
+        return float(np.log1p(gains).sum() - 2 * np.log(self.kalman.steps[ops.decorrelation.WEIGHT]).sum())
 
     def filtered(self, values: Array, *, back: bool = False) -> Array:
         """The Kalman filter and then that of any events' unknowns or sparse statics; or the transpose of the two."""
@@ -56,18 +55,17 @@ class Covariance:
             return self.kalman(values, back=back)
         return self.kalman(self._inner.applied(values), back=True) if back else self._inner.applied(self.kalman(values))
 
-    def kalman(self, values: Array, *, back: bool = False) -> Array:
-        """The filter that whitens the white and drifting part of C, or its transpose."""
-        kernel = ops.decorrelation.filtered_back if back else ops.decorrelation.filtered
-        columns = np.ascontiguousarray(values[:, None] if values.ndim == 1 else values)
-        return kernel(columns, self._order, self.steps).reshape(values.shape)
-
     def whiten(self, values: Array) -> Array:
         """W times the values, where W'W is the inverse of C."""
         return self._shrunk(self.filtered(values), self.shrinks)
 
     def solve(self, values: Array) -> Array:
-        return self.filtered(self._shrunk(self.filtered(values), self.gains / (1 + self.gains)), back=True)
+        """The inverse of C times the values."""
+
+        def solved(block: Array) -> Array:
+            return self.filtered(self._shrunk(self.filtered(block), self.gains / (1 + self.gains)), back=True)
+
+        return solved(values) if values.ndim == 1 else side_by_side(len(values), (solved, values))
 
     @cached_property
     def relief(self) -> Array:
@@ -75,13 +73,15 @@ class Covariance:
 
         With events, its last columns hold only between picks of one event.
         """
-        shared = self.filtered(self.vectors, back=True) * np.sqrt(self.gains / (1 + self.gains))
-        return np.hstack([shared, self.kalman(self._inner.relief, back=True)]) if self._inner else shared
+        shared = partial(self.filtered, back=True), self.vectors
+        relief = side_by_side(self.white.size, shared, *([self._inner.relief] if self._inner else []))
+        relief[:, : self.gains.size] *= np.sqrt(self.gains / (1 + self.gains))
+        return relief
 
     @cached_property
     def precision(self) -> Array:
         """The diagonal of the inverse of C."""
-        return self.own_precision - np.einsum("ij,ij->i", self.relief, self.relief)
+        return self.kalman.precision - np.einsum("ij,ij->i", self.relief, self.relief)
 
     def term_precisions(self) -> Iterator[tuple[Shared, Array]]:
         """Each shared term, with its basis' transpose times the inverse of C times its basis."""
@@ -107,7 +107,7 @@ class Covariance:
         """The inverse of `whiten`."""
         innovations = self._shrunk(white, 1 - np.sqrt(1 + self.gains)).reshape(len(white), -1)
         innovations = self._inner.undone(innovations) if self._inner else innovations
-        correlation, gain, weight = self.steps
+        correlation, gain, weight = self.kalman.steps
         innovations, gain = innovations / weight[rank := np.argsort(self._order), None], gain[rank, None]
         states = ops.decorrelation.carried(np.ascontiguousarray(gain * innovations), self._order, correlation)
         return ((1 - gain) * innovations + states).reshape(white.shape)
@@ -133,7 +133,7 @@ class Covariance:
         vectors = np.pad(np.ascontiguousarray(self.vectors.T, np.float32), (padding, (0, 0)))
         return [
             self._order,
-            self.steps,
+            self.kalman.steps,
             vectors,
             np.pad(self.shrinks, padding),
             *(self._inner.op_inputs() if self._inner else ()),

@@ -4,30 +4,21 @@ An event's origin time and place move only its own picks, so their covariance is
 cost is linear in the events.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 import scipy
 
-from bayesaniso.arrays import Array, Index, Mask
+from bayesaniso.arrays import Array
 from bayesaniso.deferred import ops
+from bayesaniso.noise.filters import Kalman, Mapped
+from bayesaniso.noise.structure import EventUnknowns
 
 _FAINT = 1e-4  # a direction that adds less than this share of variance, such as the way round a ring, adds none
 
 
-class EventUnknowns(NamedTuple):
-    """Each pick's `event`, from 0, and the change of its time (s) for a prior width of each of that one's unknowns."""
-
-    event: Index
-    basis: Array
-
-    def of_rows(self, rows: Mask) -> "EventUnknowns":
-        return EventUnknowns(self.event[rows], self.basis[rows])
-
-
 class EventFilter:
-    """Takes the events' directions out of picks whose other errors `whiten` has made independent.
+    """Takes the events' directions out of picks whose other errors `kalman` has made independent.
 
     That must not mix the picks of different events. So one column of `vectors` holds a direction of every event.
 
@@ -36,8 +27,8 @@ class EventFilter:
         gains: (event, unknown), the variance along each.
     """
 
-    def __init__(self, unknowns: EventUnknowns, whiten: Callable[[Array], Array]) -> None:
-        self.event, basis = unknowns.event, whiten(unknowns.basis)
+    def __init__(self, unknowns: EventUnknowns, kalman: Kalman) -> None:
+        self.event, self._kalman, basis = unknowns.event, kalman, kalman(unknowns.basis)
         gram = np.zeros((self.event.max() + 1, basis.shape[1], basis.shape[1]))
         np.add.at(gram, self.event, basis[:, :, None] * basis[:, None])
         gains, turns = np.linalg.eigh(gram)
@@ -49,9 +40,9 @@ class EventFilter:
         self._sparse = scipy.sparse.csr_array(parts, (len(basis), gains.size))
 
     @property
-    def relief(self) -> Array:
-        """F, such that within each event the filter's square is 1 - F F'."""
-        return self.vectors * np.sqrt(self.gains / (1 + self.gains))[self.event]
+    def relief(self) -> Mapped:
+        """L' F, where L is the Kalman filter and within each event this filter's square is 1 - F F'."""
+        return partial(self._kalman, back=True), self.vectors * np.sqrt(self.gains / (1 + self.gains))[self.event]
 
     def applied(self, values: Array) -> Array:
         """To values (pick,) or (pick, column)."""

@@ -81,9 +81,9 @@ def sized(
 
     `priors` has one for each part of each size, `WHITE` included, which multiplies the `stated` errors.
     """
-    fit = _at_the_mode(earth, structure, stated, priors, start)
-    sizes = {name: np.array([part.rms for part in parts]) for name, parts in fit.posteriors(priors).items()}
-    covariance = Covariance(structure, sizes, sizes[WHITE] * stated, fit.covariance.wild)
+    posteriors, wild = _at_the_mode(earth, structure, stated, priors, start)
+    sizes = {name: np.array([part.rms for part in parts]) for name, parts in posteriors.items()}
+    covariance = Covariance(structure, sizes, sizes[WHITE] * stated, wild)
     return covariance.with_slack(LinearFit(earth, covariance).slack)
 
 
@@ -125,21 +125,23 @@ def _at_the_mode(
     stated: Array,
     priors: Mapping[str, list[SizePrior]],
     start: Covariance | None,
-) -> "LinearFit":
+) -> tuple[dict[str, list[SizePosterior]], Array]:
+    """The sizes' posteriors about their joint mode, and the further variance of each pick there."""
     flat = [prior for parts in priors.values() for prior in parts]
     free, bounds = np.array([not prior.is_fixed for prior in flat]), np.cumsum([len(p) for p in priors.values()])[:-1]
     known = start.sizes if start else {}
     values = np.concatenate([known.get(name, [part.start for part in parts]) for name, parts in priors.items()])
     wild = start.wild if start else _first_wild(earth.residual, stated, structure.wild_share)
-    for done in range(_STEPS):
+    done = 0
+    while True:
         sizes = dict(zip(priors, np.split(values, bounds), strict=True))
         fit = LinearFit(earth, Covariance(structure, sizes, sizes[WHITE] * stated, wild))
         step, gain = _newton_step(*fit.score(sizes), values, flat, free)
         earlier, wild = wild, fit.wild() if done < _WILD_STEPS else wild
-        if gain < _SETTLED and np.array_equal(wild > 0, earlier > 0):
-            break
+        if (done := done + 1) == _STEPS or (gain < _SETTLED and np.array_equal(wild > 0, earlier > 0)):
+            return fit.posteriors(priors), earlier
         values = np.array([prior.within(value) for prior, value in zip(flat, values * np.exp(step), strict=True)])
-    return fit
+        del fit  # a large survey's holds hundreds of megabytes
 
 
 def _newton_step(
@@ -226,7 +228,7 @@ class LinearFit:
         parts = {WHITE: [(covariance.white**2 * pulls, covariance.white**2 @ self.diagonal)]}
         if structure.drift:
             taken = covariance.drift * sum(map(structure.gathers.quadratic_form, (covariance.relief, self.explained)))
-            trace = np.sum(1 - covariance.own * covariance.own_precision) - taken
+            trace = np.sum(1 - covariance.own * covariance.kalman.precision) - taken
             parts[structure.drift] = [(covariance.drift * structure.gathers.correlate(pulls[:, None])[:, 0], trace)]
         for term, precision in covariance.term_precisions():
             if term.size:

@@ -5,32 +5,14 @@ L A M. The factors are applied in turn, which costs a few operations a pick howe
 """
 
 from collections.abc import Sequence
-from typing import Protocol
 
 import numpy as np
 import scipy
 
 from bayesaniso.arrays import Array
 from bayesaniso.deferred import ops
+from bayesaniso.noise.filters import Kalman, Mapped, blocks_of, directions
 from bayesaniso.noise.structure import Shared, Sizes
-
-_FAINT = 0.03  # a direction in which the shared errors add less than this share of variance is taken to have none
-
-
-class Filter(Protocol):
-    """A linear map of values (pick,) or (pick, column), or its transpose."""
-
-    def __call__(self, values: Array, *, back: bool = False) -> Array: ...
-
-
-def directions(gram: Array, terms: Sequence[Shared], sizes: Sizes) -> tuple[Array, Array]:
-    """The variances that some terms add to whitened picks, and the mixing of their bases that gives each direction.
-
-    `gram` holds the products of the whitened bases. The directions are orthonormal.
-    """
-    root = scipy.linalg.block_diag(np.empty((0, 0)), *(term.root(sizes) for term in terms))
-    values, vectors = scipy.linalg.eigh(root.T @ gram @ root, driver="evd") if root.size else (np.empty(0), root)
-    return values[kept := values > _FAINT], root @ vectors[:, kept] / np.sqrt(values[kept])
 
 
 class StaticFilter:
@@ -41,16 +23,18 @@ class StaticFilter:
         gains: The variance along each direction.
     """
 
-    def __init__(self, terms: Sequence[Shared], sizes: Sizes, kalman: Filter) -> None:
+    def __init__(self, terms: Sequence[Shared], sizes: Sizes, kalman: Kalman) -> None:
         self._loads, self._kalman = scipy.sparse.hstack([term.loads for term in terms], format="csr"), kalman
-        self.gram = np.hstack([self._loads.T @ kalman(kalman(term.basis), back=True) for term in terms])
+        blocks = (block for term in terms for block in blocks_of(term.basis, len(term.basis)))
+        self.gram = np.hstack([self._loads.T @ kalman.solve(block) for block in blocks])
         self.gains, self._mixing = directions(self.gram, terms, sizes)
         self._core = self._between(1 - (1 + self.gains) ** -0.5)
 
     @property
-    def relief(self) -> Array:
-        """F, such that the filter's square is 1 - F F'."""
-        return self._kalman(self._loads @ (self._mixing * np.sqrt(self.gains / (1 + self.gains))))
+    def relief(self) -> Mapped:
+        """L' F, where the filter's square is 1 - F F'."""
+        statics = self._mixing * np.sqrt(self.gains / (1 + self.gains))
+        return lambda block: self._kalman.solve(self._loads @ block), statics
 
     def applied(self, values: Array) -> Array:
         """To values (pick,) or (pick, column)."""

@@ -9,10 +9,9 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from bayesaniso.arrays import Array, Index, Values
+from bayesaniso.arrays import Array, Index, Mask, Values
 from bayesaniso.deferred import ops
 from bayesaniso.geometry import Picks
-from bayesaniso.noise.events import EventUnknowns
 
 Sizes = Mapping[str, Array]  # by parameter, the standard deviation of each of its parts, in s or as a fraction
 
@@ -147,6 +146,16 @@ class Gathers:
         fresh = np.empty((self.order.size, 1))
         fresh[self.order, 0] = np.sqrt(1 - self.correlation**2) * rng.standard_normal(self.order.size)
         return carried(fresh, self.order, self.correlation)[:, 0]
+
+
+class EventUnknowns(NamedTuple):
+    """Each pick's `event`, from 0, and the change of its time (s) for a prior width of each of that one's unknowns."""
+
+    event: Index
+    basis: Array
+
+    def of_rows(self, rows: Mask) -> "EventUnknowns":
+        return EventUnknowns(self.event[rows], self.basis[rows])
 
 
 @dataclass(frozen=True)

@@ -155,7 +155,8 @@ def _with_own_errors(picks: EventPicks, values: Values) -> EventPicks:
     structure = picks.structure(survey, gathers_of(survey, "source"), ())
     structure = replace(structure, shared=())
     wild = np.where(abs(residual) > _WILD * white, (2 * residual) ** 2, 0.0)
-    return replace(picks, covariance=Covariance(structure, {}, white, wild, (1 - spare) * stated.size), sizing=None)
+    covariance = Covariance(structure, {}, white, wild).with_slack((1 - spare) * stated.size)
+    return replace(picks, covariance=covariance, sizing=None)
 
 
 def relocated(picks: EventPicks, values: Values, sigma: Array, shared: Array) -> EventPicks:

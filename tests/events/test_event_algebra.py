@@ -9,8 +9,7 @@ from event_surveys import picks_of, scattered
 import bayesaniso as ba
 from bayesaniso.earth import fractions
 from bayesaniso.noise.covariance import Covariance
-from bayesaniso.noise.events import EventUnknowns
-from bayesaniso.noise.structure import Gathers, Shared, Structure
+from bayesaniso.noise.structure import EventUnknowns, Gathers, Shared, Structure
 from bayesaniso.observations.picks.moving import Follow, Kernel, following_times
 from bayesaniso.runtime.compilation import UNCOMPILED
 

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 from surveys import DenseFactor
 
-from bayesaniso.noise import correlated, sizing, statics, structure
+from bayesaniso.noise import correlated, sizing, filters, structure
 from bayesaniso.noise.covariance import Covariance
 from bayesaniso.noise.normal import Normal
 from bayesaniso.noise.size_priors import SizePrior
@@ -25,7 +25,9 @@ SIZES |= {"statics": np.array([1.1])}
 @pytest.fixture(autouse=True, params=["dense", "sparse"])
 def in_either_form_with_nothing_faint(monkeypatch, request):
     """The stations' statics are held in a sparse matrix, as those of a large survey are, or in a dense one."""
-    monkeypatch.setattr(statics, "_FAINT", 1e-9)
+    monkeypatch.setattr(filters, "_FAINT", 1e-9)
+    monkeypatch.setattr(filters, "_BLOCK", 0)  # so that the columns are taken two at a time
+    monkeypatch.setattr(filters, "_FEWEST_COLUMNS", 2)
     monkeypatch.setattr(structure, "_LARGE", 0 if request.param == "sparse" else np.inf)
     monkeypatch.setattr(structure, "_NEARLY_EMPTY", 0.2)
     assert [term.is_sparse for term in built()[0].structure.shared] == [False, request.param == "sparse"]

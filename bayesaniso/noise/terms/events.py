@@ -7,8 +7,7 @@ import pandas as pd
 
 from bayesaniso.io.events import SLOPES
 from bayesaniso.io.headers import EVENT
-from bayesaniso.noise.events import EventUnknowns
-from bayesaniso.noise.structure import Gathers, Structure, Survey
+from bayesaniso.noise.structure import EventUnknowns, Gathers, Structure, Survey
 from bayesaniso.noise.terms.base import Context, Term
 from bayesaniso.noise.terms.drift import gathers_of
 from bayesaniso.parameters.declared import Parameters

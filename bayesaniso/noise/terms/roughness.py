@@ -5,11 +5,12 @@ Its mean over each layer or cell is taken out, since that is what the model's ve
 """
 
 from itertools import product
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy
 
-from bayesaniso.arrays import Array
+from bayesaniso.arrays import Array, Index, Mask
 from bayesaniso.noise.structure import Shared, Structure, Survey
 from bayesaniso.noise.terms.base import (
     Context,
@@ -40,21 +41,14 @@ class Roughness(Term):
         )
 
     def add_to(self, structure: Structure, survey: Survey, p: Parameters, context: Context) -> Structure:
-        rows, fitted, sparse = np.arange(survey.times.size), survey.fitted, scipy.sparse.csr_array
-        points = _points_along(survey)
-        frame, known = (
-            np.vstack([np.pad(fitted.horizontal_axes, ((0, 0), (0, 1))), [0, 0, 1]]),
-            len(fitted.frame) * _SAMPLES,
-        )
-        shares, nodes = _mesh(points.reshape(-1, 3) @ frame.T, known)
-        region, every = survey.region(points).ravel(), np.arange(rows.size * _SAMPLES)
-        time, ray = np.repeat(survey.times / _SAMPLES, _SAMPLES), every // _SAMPLES
-        in_region = sparse((time * (every < known), (region, every)))
-        means = (in_region @ shares).toarray() / np.maximum(in_region.sum(1), 1e-300)[:, None]
-        basis = (sparse((time, (ray, every))) @ shares).toarray() - sparse((time, (ray, region))) @ means
-        touched, length = shares.sum(0) > 0, np.median(fitted.distance[fitted.distance > 0])
+        fitted, points = survey.fitted, _points_along(survey)
+        frame = np.vstack([np.pad(fitted.horizontal_axes, ((0, 0), (0, 1))), [0, 0, 1]])
+        regions, points = survey.region(points), points @ frame.T
+        mesh = _Mesh.across(points[: len(fitted.frame)].reshape(-1, len(frame)))
+        basis, touched = _integrals(mesh, points, regions, survey.times, len(fitted.frame))
+        length = np.median(fitted.distance[fitted.distance > 0])
         lengths = (length * np.append(np.full(len(frame) - 1, across), down) for across, down in _TEXTURES.values())
-        correlations = [np.exp(-distances(nodes[touched] / reach)) for reach in lengths]
+        correlations = [np.exp(-distances(mesh.nodes[touched] / reach)) for reach in lengths]
         return structure.with_shared(
             Shared(self.label, self.size, np.ascontiguousarray(basis[:, touched]), correlations)
         )
@@ -79,20 +73,52 @@ def _along(corners: Array) -> Array:
     return np.stack([np.interp(wanted, known.ravel(), axis.ravel()) for axis in np.moveaxis(corners, -1, 0)], axis=-1)
 
 
-def _mesh(points: Array, known: int) -> tuple["scipy.sparse.csr_array", Array]:
-    """Each point's share (point, node) in the nodes round it, and the nodes. The last axis is depth.
+class _Mesh(NamedTuple):
+    """So many nodes along each axis, from a `low` corner over an `extent` (km). The last axis is depth."""
 
-    The mesh spans the first `known` points, and any beyond it count as lying on its edge.
+    low: Array
+    extent: Array
+    counts: Index
+
+    @classmethod
+    def across(cls, points: Array) -> Self:
+        extent = np.maximum(np.ptp(points, axis=0), 1e-9)
+        relative = extent / np.append(np.full(extent.size - 1, _ASPECT), 1)
+        options = (np.rint(relative / relative.max() * cells).astype(int) + 1 for cells in range(_NODES - 1, 0, -1))
+        return cls(points.min(0), extent, next(counts for counts in options if counts.prod() <= _NODES))
+
+    @property
+    def nodes(self) -> Array:
+        steps = np.indices(tuple(self.counts)).reshape(self.counts.size, -1).T
+        return np.asarray(self.low + steps * self.extent / np.maximum(self.counts - 1, 1))
+
+    def shares(self, points: Array) -> "scipy.sparse.csr_array":
+        """Each point's share (point, node) in the nodes round it. One beyond the mesh counts as lying on its edge."""
+        counts = self.counts
+        position = np.clip((points - self.low) / self.extent, 0, 1) * (counts - 1)
+        first = np.minimum(position.astype(int), np.maximum(counts - 2, 0))
+        corners = np.array(list(product(*(range(min(count, 2)) for count in counts))))
+        weights = np.prod(1 - abs((position - first)[:, None] - corners), axis=-1)
+        columns = (first[:, None] + corners) @ np.append(np.cumprod(counts[:0:-1])[::-1], 1)
+        starts = len(corners) * np.arange(len(points) + 1)
+        return scipy.sparse.csr_array((weights.ravel(), columns.ravel(), starts), (len(points), counts.prod()))
+
+
+def _integrals(mesh: _Mesh, points: Array, regions: Index, times: Array, known: int) -> tuple[Array, Mask]:
+    """The time (ray, node) that each ray spends at each node, beyond the mean of the regions that it crosses.
+
+    The means are those of the first `known` rays. It also returns which nodes any ray touches.
     """
-    low, extent = points[:known].min(0), np.maximum(np.ptp(points[:known], axis=0), 1e-9)
-    relative = extent / np.append(np.full(extent.size - 1, _ASPECT), 1)
-    options = (np.rint(relative / relative.max() * cells).astype(int) + 1 for cells in range(_NODES - 1, 0, -1))
-    counts = next(counts for counts in options if counts.prod() <= _NODES)
-    position = np.clip((points - low) / extent, 0, 1) * (counts - 1)
-    first = np.minimum(position.astype(int), np.maximum(counts - 2, 0))
-    corners = np.array(list(product(*(range(min(count, 2)) for count in counts))))
-    weights = np.prod(1 - abs((position - first)[:, None] - corners), axis=-1)
-    columns = (first[:, None] + corners) @ np.append(np.cumprod(counts[:0:-1])[::-1], 1)
-    starts = len(corners) * np.arange(len(points) + 1)
-    shares = scipy.sparse.csr_array((weights.ravel(), columns.ravel(), starts), (len(points), counts.prod()))
-    return shares, low + np.indices(counts).reshape(counts.size, -1).T * extent / np.maximum(counts - 1, 1)
+    sparse, size, count = scipy.sparse.csr_array, mesh.counts.prod(), regions.max() + 1
+    spent, crossed, sums, touched = np.empty((times.size, size)), [], np.zeros((count, size)), np.zeros(size, bool)
+    for start in range(0, times.size, _BATCH):
+        own = slice(start, start + _BATCH)
+        shares, region = mesh.shares(points[own].reshape(-1, points.shape[-1])), regions[own].ravel()
+        time, every = np.repeat(times[own] / _SAMPLES, _SAMPLES), np.arange(region.size)
+        ray = every // _SAMPLES
+        spent[own] = (sparse((time, (ray, every))) @ shares).toarray()
+        crossed.append(sparse((time, (ray, region)), (ray[-1] + 1, count)))
+        sums += (sparse((time * (start + ray < known), (region, every)), (count, every.size)) @ shares).toarray()
+        touched |= shares.sum(0) > 0
+    spent -= scipy.sparse.vstack(crossed) @ (sums / np.maximum(sums.sum(1, keepdims=True), 1e-300))
+    return spent, touched
