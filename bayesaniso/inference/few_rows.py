@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
-from scipy.linalg import cholesky, qr, solve_triangular
+from scipy.linalg import cholesky, pinvh, qr, solve_triangular
 
 from bayesaniso.inference.density import Array, Density
 from bayesaniso.inference.modes import Mode
@@ -24,6 +24,7 @@ _FEWEST_ROWS, _MOST_SHARE = 300, 0.3  # a survey's rows, and the share of them t
 _FIRST, _MOST_SNAPSHOTS = 120, 720  # snapshots; the most cost about a third of what the chains would on all rows
 _SPARE = 1.5  # snapshots for each row chosen, or the map would only have learnt them by heart
 _CANDIDATES, _FURTHER = 2500, 30  # rows: among which they are chosen, and how many are taken beyond the need
+_PROBES, _BENT = 8, 0.5  # earths that test for linearity, and the length that it may leave of their scaled residuals
 _REACH = (0.7, 2.0)  # of the snapshots, in linearised widths, so that they cover the tails too
 
 
@@ -36,12 +37,16 @@ class Snapshots:
         self._changes = np.empty((0, self._origin.size), np.float32)
 
     @staticmethod
-    def suit(density: Density) -> bool:
-        """Say whether the rows are costly and many, and their likelihood depends on a sum of squares alone."""
-        if not (density.target.on_rows and isinstance(density.target.noise, Normal)):
+    def suit(mode: Mode) -> bool:
+        """Say whether the rows are costly and many, and their likelihood depends on a sum of squares alone.
+
+        They move in about three ways a parameter, or in one if they are nearly linear in some function of each.
+        """
+        if not ((density := mode.density).target.on_rows and isinstance(density.target.noise, Normal)):
             return False
         rows = len(density.rows(density.centre)[0])
-        return rows >= _FEWEST_ROWS and _SPARE * 3 * density.size < min(_MOST_SNAPSHOTS, _MOST_SHARE * rows * _SPARE)
+        ways = min(_MOST_SNAPSHOTS / _SPARE, _MOST_SHARE * rows) / density.size
+        return rows >= _FEWEST_ROWS and (ways > 3 or (ways > 1.2 and density.has_slopes and _is_nearly_linear(mode)))
 
     def add(self, points: Array) -> None:
         """Take snapshots at further points. One far off the ridge is scaled down, as it needs less precision."""
@@ -58,7 +63,7 @@ class Snapshots:
     def stand_in(self) -> Density | None:
         """Return a density on a few rows, with more snapshots taken as needed, or None if it would take too many."""
         if not (taken := len(self._changes)):
-            self.add(self._scattered(taken := max(_FIRST, 6 * self.density.size)))
+            self.add(self._scattered(taken := min(max(_FIRST, 6 * self.density.size), _MOST_SNAPSHOTS)))
         while len(self._changes) > taken / 2:
             rows = self._chosen()
             if rows.size > _MOST_SHARE * self._origin.size:
@@ -72,13 +77,11 @@ class Snapshots:
         return None
 
     def _scattered(self, count: int) -> Array:
-        density, free = self.density, ~self.density.hyper
         which = np.arange(count) % len(self.modes)
-        points = np.array([self.modes[k].x for k in which])
+        points = np.empty((count, self.density.size))
         for k, mode in enumerate(self.modes):
-            z = self.rng.standard_normal((free.sum(), np.sum(which == k)))
-            moves = solve_triangular(cholesky(mode.precision), z * self.rng.uniform(*_REACH, z.shape[1]))
-            points[np.ix_(which == k, free)] += density.spread[free] * moves.T
+            z = self.rng.standard_normal((np.sum(~self.density.hyper), np.sum(which == k)))
+            points[which == k] = _around(mode, z * self.rng.uniform(*_REACH, z.shape[1]))
         return points
 
     def _chosen(self) -> NDArray[np.int64]:
@@ -110,3 +113,20 @@ class Snapshots:
         total = -(pt.sum(residual**2) + beyond) / (2 * factor**2) - origin.size * pt.log(factor)
         changed = {"model": few.model, "residual": residual, "scale": factor, "terms": total[None]}
         return self.density.stand_in(replace(target, **changed, correlated=None, on_rows=None, slopes=lambda _: None))
+
+
+def _around(mode: Mode, z: Array) -> Array:
+    """The points (point, size) that lie z (coordinate, point) linearised widths from a mode."""
+    points, free = np.tile(mode.x, (z.shape[1], 1)), mode.linear.free
+    points[:, free] += mode.density.spread[free] * solve_triangular(cholesky(mode.precision), z).T
+    return points
+
+
+def _is_nearly_linear(mode: Mode) -> bool:
+    """Say whether the residuals of some earths about a mode differ from its own only within the Jacobian's span."""
+    design, rows = mode.linear.design, mode.density.rows
+    points = _around(mode, np.random.default_rng(0).standard_normal((design.shape[1], _PROBES)))
+    residual, scale = rows(mode.x)[:2]
+    changes = np.column_stack([(rows(x)[0] - residual) / scale for x in points])
+    fitted = pinvh(design.T @ design, rtol=1e-13) @ (design.T @ changes)
+    return bool(np.median(np.linalg.norm(changes - design @ fitted, axis=0)) < _BENT)

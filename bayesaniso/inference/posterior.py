@@ -48,7 +48,7 @@ def infer(
         found = find_modes(density, rng, progress, starts)
         density.target.check(density.values(found[0].x))
         modes, driver = found[:MOST_MODES], Driver(budget, periods, rng, progress)
-        corrected = through_few_rows(modes, driver) if driver.may_choose and Snapshots.suit(density) else None
+        corrected = through_few_rows(modes, driver) if driver.may_choose and Snapshots.suit(modes[0]) else None
         draws, rows = corrected or (driver.run(lambda: sample(modes, driver)), None)
         modes = modes + [Mode(density, x) for x in draws.centres if not any(np.array_equal(x, m.x) for m in modes)]
         draws = replace(draws, statistics=draws.statistics | {"mode": (nearest := _nearest(modes, draws))})

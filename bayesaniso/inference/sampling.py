@@ -27,6 +27,7 @@ _SLOW, _MOST_ROUNDS = 0.1, 3  # effective draws a draw, and first rounds' worth 
 _LARGE = 100
 _GRID_STEPS, _GRID_TRIALS = (1, 2, 3, 4, 6, 9, 14, 20, 30), 40  # on a grid NUTS takes still more, and a trial is costly
 _MOST_REACHED = 8  # modes, beyond which those that the chains find are left to the chains
+_ANCHORS = 300  # draws, towards the best of which the starts are pulled if the origin is impossible
 # NUTS
 _PILOT_TUNE = 80  # draws; whitened coordinates leave little more than the step size to learn
 _CAUTIONS = ((120, 0.8), (240, 0.9), (360, 0.97), (480, 0.995))  # tuning draws and acceptance, for ever shorter steps
@@ -249,10 +250,11 @@ def _steps_for(size: int) -> list[int]:
 def _dispersed_starts(space: Coordinates, driver: Driver) -> Array:
     """Draw starts wider than the posterior, as R-hat needs, and pull in any that lie absurdly far down."""
     starts = driver.rng.normal(0, 1.5, (driver.budget.chains, size := space.size))
-    floor = space(np.zeros(size))[0] - 4 * size - 20
+    if (level := space(anchor := np.zeros(size))[0]) == -np.inf:  # the middle of a curved posterior may lie outside it
+        level = space(anchor := max(driver.rng.standard_normal((_ANCHORS, size)), key=lambda z: space(z)[0]))[0]
     for z in starts:
-        while not space(z)[0] >= floor and abs(z).max() > 1e-6:
-            z *= 0.7
+        while not space(z)[0] >= level - 4 * size - 20 and abs(z - anchor).max() > 1e-6:
+            z[:] = anchor + 0.7 * (z - anchor)
     return starts
 
 

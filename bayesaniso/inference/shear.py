@@ -133,7 +133,10 @@ class _Ridge:
 
 
 class _Walk(NamedTuple):
-    """Places `along` one tangent, the `moves` from there onto the ridge, and how far the log-density `drops` there."""
+    """Places `along` one tangent, the `moves` from there onto the ridge, and how far the log-density `drops` there.
+
+    The first is the mode.
+    """
 
     along: Array
     moves: Array
@@ -167,7 +170,9 @@ def _bends(ridge: _Ridge) -> tuple[Shear, Array, Array]:
     for k, walk in enumerate(walks):
         own = degrees[: max(walk.along.size - 2, 1)]
         terms, weights = _levelled((walk.along - mean[k]) / spread[k])[:, None] ** own, np.exp(-walk.drops / 6)[:, None]
-        coefficients.append(np.linalg.lstsq(weights * terms, weights * walk.moves)[0])
+        # It must leave the mode where it is, or the misses of many short walks would add up there.
+        slopes = np.linalg.lstsq(weights * (terms - terms[0])[:, 1:], weights * walk.moves)[0]
+        coefficients.append(np.vstack([-terms[0, 1:] @ slopes, slopes]))
         powers.append(own[:, None])
     return Shear(*ridge.whitening(mean, np.diag(spread)), block_diag(*powers), np.vstack(coefficients)), mean, spread
 

@@ -6,13 +6,14 @@ import pytest
 from scipy import stats
 
 from bayesaniso.inference import independence_metropolis
-from bayesaniso.inference.chains import Halt, Task
+from bayesaniso.inference.chains import Coordinates, Halt, Task
 from bayesaniso.inference.density import Density
 from bayesaniso.inference.diagnostics import Convergence
+from bayesaniso.inference.driver import Driver
 from bayesaniso.inference.modes import find_modes, polish
 from bayesaniso.inference.posterior import infer
 from bayesaniso.inference.progress import Progress
-from bayesaniso.inference.sampling import _modes_reached, sample
+from bayesaniso.inference.sampling import _dispersed_starts, _modes_reached, sample
 from bayesaniso.inference.split_hmc import SplitHMC
 from bayesaniso.inference.target import Target
 from bayesaniso.inference.whitening import Whitened
@@ -156,6 +157,15 @@ def test_a_chain_that_starts_on_a_steep_wall_comes_off_it():
         SplitHMC(2).chain(Task(walled, np.full(3, 3.0), 50, seed, Halt(), Progress(quiet=True))) for seed in range(4)
     ]
     assert min(chain["acceptance_rate"].mean() for chain in chains) > 0.8
+
+
+def test_chains_start_inside_a_posterior_whose_middle_is_impossible():
+    class Ring(Coordinates):
+        def __call__(self, z):
+            return (0.0 if 1 < np.linalg.norm(z) < 1.2 else -np.inf), 0 * z
+
+    driver = Driver(Sampler(), lambda _: {}, np.random.default_rng(0), Progress(quiet=True))
+    assert [Ring(None, 2)(z)[0] for z in _dispersed_starts(Ring(None, 2), driver)] == [0, 0, 0, 0]
 
 
 def test_a_maximum_that_a_chain_falls_into_is_taken_for_a_mode():

@@ -28,6 +28,7 @@ from bayesaniso.observations.picks.vertical_slownesses import VerticalSlownesses
 from bayesaniso.rays.ends import Ends
 
 _SECANT = 0.2  # of its prior's width: how far to either side an interface is moved, for the slope of the times
+_COSTLY_LEGS = 200_000  # picks times layers, from which even the quickest rays cost more than all else
 _SUBSAMPLE_ROWS = 120  # for each layer, in the sample of the picks on which the search for modes begins
 _LOOSE = 0.05  # the width of an epsilon or a delta, beyond which their trade-offs with other layers bend
 _ANGLES = 33  # at which each layer's velocities are tabulated
@@ -168,8 +169,10 @@ class LayeredPicks(Traveltimes):
 
     @property
     def searched_rows(self) -> int | None:
-        if not self.tracer.bends or self.tangent or any(map(self.parameters.dims, (s.name for s in self.shifts))):
+        if self.tangent or any(map(self.parameters.dims, (s.name for s in self.shifts))):
             return None
+        if not self.tracer.bends:
+            return 0 if len(self.frame) * len(self.earth.stack) >= _COSTLY_LEGS else None
         enough = _SUBSAMPLE_ROWS * max(
             4, len(self.earth.stack) + sum(face.x.size for face in self.earth.interfaces) // 4
         )
