@@ -40,7 +40,9 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
 def measure(command: list[str]) -> Usage:
     """What a process and its forks use. Its memory is their peak together, with shared pages counted once."""
     with tempfile.TemporaryFile("w+") as log:
-        begun, process = time.perf_counter(), subprocess.Popen(command, stdout=log, stderr=log)
+        # An installed package has its bytecode. Without that, every run would compile the source again.
+        env = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+        begun, process = time.perf_counter(), subprocess.Popen(command, stdout=log, stderr=log, env=env)
         sizes, ended = [0.0], threading.Event()
 
         def watch() -> None:

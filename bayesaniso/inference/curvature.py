@@ -16,7 +16,7 @@ from scipy.optimize import OptimizeResult, minimize
 from bayesaniso.inference.density import Array, Density
 from bayesaniso.runtime import parallel
 
-_NUDGE = 1e-4  # prior widths, for the marginal likelihood's gradient; less would show the noise of the prior's Hessian
+NUDGE = 1e-4  # prior widths, for the marginal likelihood's gradient; less would show the noise of the prior's Hessian
 
 
 def jacobian(function: Callable[[Array], Array], x: Array, steps: Array, columns: NDArray, *, central: bool) -> Array:
@@ -86,8 +86,8 @@ def best_shift(log_marginal: Callable[[Array], tuple[float, Array]], count: int)
 
 def differenced(function: Callable[[Array], float], shift: Array) -> tuple[float, Array]:
     """Evaluate a function of the hyperparameters' shift, and its gradient by differences."""
-    here, *ahead = parallel.many(function, shift + _NUDGE * np.eye(shift.size + 1, shift.size, -1))
-    return here, (np.array(ahead) - here) / _NUDGE
+    here, *ahead = parallel.many(function, shift + NUDGE * np.eye(shift.size + 1, shift.size, -1))
+    return here, (np.array(ahead) - here) / NUDGE
 
 
 class Linearisation:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import spsolve_triangular
 
-from bayesaniso.inference.curvature import best_shift, clipped, differenced
+from bayesaniso.inference.curvature import NUDGE, best_shift, clipped, differenced
 from bayesaniso.inference.density import Array, Density
 from bayesaniso.inference.linearised import Linearised, error_bars
 from bayesaniso.inference.modes import value_slopes
@@ -30,7 +30,7 @@ _FALLING = 0.4  # the most that a step may gain, over the one before, for their 
 _FAINT_DRIFT = 0.003  # of the white variance. A fainter drift hardly changes the precision, and gets no random probes
 _RANK = 400  # probes of a drift; too few cost the sampler speed, and never accuracy
 _SCORINGS, _SETTLED = 20, 0.1  # the most steps of the hyperparameters, and the gain below which a step is not taken
-_NUDGE, _LONGEST = 1e-4, 1.0  # prior widths of a hyperparameter: for differences, and in one step
+_LONGEST = 1.0  # prior widths, by which one step may move a hyperparameter
 
 
 @dataclass(frozen=True)
@@ -147,9 +147,9 @@ class Quadratic:
     def _information(self, x: Array, root: sparse.sparray, factor: Factor | Downdated) -> Array:
         """At the best x, a hyperparameter changes the pull of the prior or of the data, and the fields give way."""
         pull, weight = self.density.prior(x)[1][self.free], self._weight(x)
-        nudged = [x + self.spread_out(step, ~self.free) for step in np.diag(_NUDGE * self.density.spread[~self.free])]
-        of_prior = np.transpose([self.density.prior(y)[1][self.free] - pull for y in nudged]) / _NUDGE
-        of_noise = 2 * np.log([weight / self._weight(y) for y in nudged]) / _NUDGE
+        nudged = [x + self.spread_out(step, ~self.free) for step in np.diag(NUDGE * self.density.spread[~self.free])]
+        of_prior = np.transpose([self.density.prior(y)[1][self.free] - pull for y in nudged]) / NUDGE
+        of_noise = 2 * np.log([weight / self._weight(y) for y in nudged]) / NUDGE
         drawn = spsolve_triangular(sparse.csr_matrix(root.T), of_prior, lower=False)
         given_way = factor.whiten(of_prior + np.outer(pull, of_noise))
         held = drawn.T @ drawn + self._scale.size * np.outer(of_noise, of_noise)

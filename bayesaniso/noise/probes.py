@@ -44,24 +44,25 @@ class Probe(NamedTuple):
 
 def probes_of(survey: Survey, assumed: Assumed | None, scaled: Array) -> Iterator[Probe]:
     """Those that suit the survey and its earth. `scaled` is each residual over its own error."""
+    columns = over_legs(survey, lambda legs: np.hstack([_slowness_at_ends(legs), _by_anisotropy(legs)]))
+    ends, by_anisotropy = np.hsplit(columns, [6])
     if assumed and survey.layered:
-        yield from _anisotropies(survey, survey.layered, assumed)
+        yield from _anisotropies(survey, by_anisotropy, assumed)
         if assumed.stated and assumed.level and survey.layered.size <= _MOST_LAYERS:
             yield from _further_layer(survey, survey.layered)
-    ends = over_legs(survey, _slowness_at_ends).reshape(-1, 2, 3)
-    for side, slowness in zip(SIDES, ends.swapaxes(0, 1), strict=True):
+    for side, slowness in zip(SIDES, np.hsplit(ends, 2), strict=True):
         yield from _misplaced(survey, side, slowness, scaled)
 
 
-def _anisotropies(survey: Survey, layered: Layered, assumed: Assumed) -> Iterator[Probe]:
-    """Each is one relative change of velocity in all the layers. In isotropic ones, it is epsilon and then delta."""
+def _by_anisotropy(legs: Legs) -> Array:
+    """The change of each time (s) with epsilon, delta and two azimuthal terms, each the same in all the layers."""
+    across, (x, y, _) = legs.sine_squared(VERTICAL), np.moveaxis(legs.direction, -1, 0)
+    shapes = across**2, across * (1 - across), x**2 - y**2, 2 * x * y
+    return -np.column_stack([np.sum(legs.time * shape, axis=1) for shape in shapes])
 
-    def changes(legs: Legs) -> Array:
-        across, (x, y, _) = legs.sine_squared(VERTICAL), np.moveaxis(legs.direction, -1, 0)
-        shapes = across**2, across * (1 - across), x**2 - y**2, 2 * x * y
-        return -np.column_stack([np.sum(legs.time * shape, axis=1) for shape in shapes])
 
-    columns = over_legs(survey, changes)
+def _anisotropies(survey: Survey, columns: Array, assumed: Assumed) -> Iterator[Probe]:
+    """Those that the model lacks, from the `columns` that `_by_anisotropy` gives."""
     if assumed.isotropic:
         yield Probe("anisotropy", [Candidate(columns[:, :2], _ANISOTROPY)])
     elif assumed.elliptical:

@@ -177,8 +177,11 @@ class Tilt(WrongStructure):
 
     def columns(self, survey: Survey, layered: Layered, context: Context) -> list[Array]:
         sideways = np.pad(survey.fitted.horizontal_axes, ((0, 0), (0, 1)))
-        tilted = over_legs(survey, lambda legs: _tilted(legs, layered, sideways))
-        return [*tilted.T, *(_OWN_TILT * over_legs(survey, lambda legs: _sines(legs, layered, sideways)).T)]
+
+        def changes(legs: Legs) -> Array:
+            return np.hstack([_tilted(legs, layered, sideways), _OWN_TILT * _sines(legs, layered, sideways)])
+
+        return list(over_legs(survey, changes).T)
 
 
 def _tilted(legs: Legs, layered: Layered, sideways: Array) -> Array:

@@ -27,7 +27,7 @@ from bayesaniso.spec.logs import LOG_FILE, SHEAR_FILE
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _BELOW = 0.1  # of the survey's depth: how far the curve is drawn under the last receiver
 _SHALLOW = 0.2  # of the receivers' depth, within which sources count as being at the surface
-_POINTS = 300
+_POINTS, _MOST_LEVELS = 300, 1000  # on the curve: evenly spaced, and at receivers, of which a fibre has many more
 
 
 def has_time_depth(tree: xr.DataTree) -> bool:
@@ -52,7 +52,7 @@ def time_depth(tree: xr.DataTree) -> Figure:
         well, zero = well_of(tree, name, rough=True), np.array([column.datum])
         levels = well.wave.levels
         z = np.linspace(column.datum, levels[-1] + _BELOW * (levels[-1] - column.datum), _POINTS)
-        z = np.union1d(z, levels[levels > column.datum])[1:]
+        z = np.union1d(z, levels[levels > column.datum][:: 1 + levels.size // _MOST_LEVELS])[1:]
         start, depth = well.curve.times(zero), shown(tree, z, "km")
         times = well.curve.times(z) - start
         time, place = statistics(legs * shown(tree, times, "s")), statistics(well.curve.depths(start + times.mean(0)))
