@@ -80,7 +80,7 @@ class Snapshots:
         which = np.arange(count) % len(self.modes)
         points = np.empty((count, self.density.size))
         for k, mode in enumerate(self.modes):
-            z = self.rng.standard_normal((np.sum(~self.density.hyper), np.sum(which == k)))
+            z = self.rng.standard_normal((len(mode.precision), np.count_nonzero(which == k)))
             points[which == k] = _around(mode, z * self.rng.uniform(*_REACH, z.shape[1]))
         return points
 

@@ -10,10 +10,11 @@ from bayesaniso.inference.density import Array, Density
 from bayesaniso.inference.diagnostics import MAX_DIVERGENT
 from bayesaniso.inference.draws import Draws
 from bayesaniso.inference.driver import Driver, Outcome
-from bayesaniso.inference.edges import EdgeSampler, Moments
+from bayesaniso.inference.edge_sampling import sample_near_edges
 from bayesaniso.inference.independence_metropolis import IndependenceMetropolis, fit_mixture
-from bayesaniso.inference.modes import Mode, modes_beside
+from bayesaniso.inference.modes import Mode
 from bayesaniso.inference.nuts import NUTS
+from bayesaniso.inference.pilots import dispersed_starts, further_modes, missed
 from bayesaniso.inference.split_hmc import SplitHMC
 from bayesaniso.inference.whitening import Whitened
 
@@ -26,8 +27,6 @@ _SLOW, _MOST_ROUNDS = 0.1, 3  # effective draws a draw, and first rounds' worth 
 # slow under any sampler. So neither trials nor slowness count against split HMC there, but only divergences.
 _LARGE = 100
 _GRID_STEPS, _GRID_TRIALS = (1, 2, 3, 4, 6, 9, 14, 20, 30), 40  # on a grid NUTS takes still more, and a trial is costly
-_MOST_REACHED = 8  # modes, beyond which those that the chains find are left to the chains
-_ANCHORS = 300  # draws, towards the best of which the starts are pulled if the origin is impossible
 # NUTS
 _PILOT_TUNE = 80  # draws; whitened coordinates leave little more than the step size to learn
 _CAUTIONS = ((120, 0.8), (240, 0.9), (360, 0.97), (480, 0.995))  # tuning draws and acceptance, for ever shorter steps
@@ -51,19 +50,19 @@ def _sample_in(chart: Chart | None, modes: list[Mode], driver: Driver) -> Draws:
         return draws
 
     driver.progress.advise(advice(modes[0]))
+    if driver.may_choose and (chart or modes[0].density.target.has_edges):
+        return _along_an_edge(Whitened.about(modes[:1], chart), modes[1:], driver)
     if len(found := modes) > 1:
-        space, chains, found = _with_the_best_alone(modes, chart, driver)
+        space, chains, found = _with_the_best_alone(modes, driver)
     while found:
-        space, chains, hmc = _piloted(_about(found, chart, driver), driver)
+        space, chains, hmc = _piloted(_about(found, driver), driver)
         if not hmc:
             break
         if not (outcome := _by_split_hmc(hmc, space, chains, driver)).gave_up:
             return outcome.draws
         space, chains = outcome.space.refined(chains + outcome.chains), outcome.chains
-        found = _modes_reached(space, chains)
+        found = found + further if (further := further_modes(space, chains)) else []
 
-    if driver.may_choose and (chart or modes[0].density.target.has_edges):
-        return _along_an_edge(space, chains, driver)
     if may_propose and len(modes) == 1:
         outcome = driver.rounds(NUTS(*_CAUTIONS[0]), space, space.ends(chains), driver.most, _crawls)
         if draws := _by_independence_metropolis(modes, driver) if outcome.gave_up else outcome.draws:
@@ -117,25 +116,23 @@ def _pilot_by_split_hmc(space: Whitened, driver: Driver) -> tuple[Whitened, list
     hmc = SplitHMC.tuned(space, trials, steps[1:], driver.rng, _PILOT_ACCEPTANCE)  # a single step is apt to stall
     if not hmc and space.size <= _LARGE:
         return space, []
-    chains = driver.pilot(hmc or SplitHMC(max(5, steps[-1] // 2)), space, _dispersed_starts(space, driver))
+    chains = driver.pilot(hmc or SplitHMC(max(5, steps[-1] // 2)), space, dispersed_starts(space, driver))
     has_stalled = min(chain["acceptance_rate"].mean() for chain in chains) < _STALLED
     return (space, []) if has_stalled else (space.refined(chains), chains)
 
 
-def _with_the_best_alone(
-    modes: list[Mode], chart: Chart | None, driver: Driver
-) -> tuple[Whitened, list[Chain], list[Mode]]:
+def _with_the_best_alone(modes: list[Mode], driver: Driver) -> tuple[Whitened, list[Chain], list[Mode]]:
     """Run a pilot about the best mode. If it misses some of the others, return those too, behind the best."""
-    chains = _briefly_by_nuts(space := Whitened.about(modes[:1], chart), driver)
-    if missed := [mode for mode in modes[1:] if not _is_reached(mode, chains)]:
-        return space, chains, [modes[0], *missed]
+    chains = _briefly_by_nuts(space := Whitened.about(modes[:1]), driver)
+    if others := missed(modes[1:], chains):
+        return space, chains, [modes[0], *others]
     return space.refined(chains), chains, []
 
 
-def _about(modes: list[Mode], chart: Chart | None, driver: Driver) -> Whitened:
+def _about(modes: list[Mode], driver: Driver) -> Whitened:
     if len(modes) > 1:
         driver.progress.advise(advice_on_rivals(*modes[:2]))
-    return Whitened.about(modes, chart)
+    return Whitened.about(modes)
 
 
 def _piloted(space: Whitened, driver: Driver) -> tuple[Whitened, list[Chain], SplitHMC | None]:
@@ -149,15 +146,7 @@ def _piloted(space: Whitened, driver: Driver) -> tuple[Whitened, list[Chain], Sp
 
 
 def _briefly_by_nuts(space: Coordinates, driver: Driver) -> list[Chain]:
-    return driver.pilot(NUTS(_PILOT_TUNE, _CAUTIONS[0][1]), space, _dispersed_starts(space, driver))
-
-
-def _modes_reached(space: Whitened, chains: list[Chain]) -> list[Mode]:
-    """Climb from each chain's farthest draw. Return all the modes if that finds one which the coordinates lack."""
-    known, chart = space.warp.modes, space.warp.chart
-    farthest = [chain["x"][np.linalg.norm(chain["u"], axis=1).argmax()] for chain in chains if len(chain["x"])]
-    further = [mode for mode in modes_beside(known, farthest) if not (chart and chart.is_near_edge(mode.x))]
-    return [*known, *further][:_MOST_REACHED] if further and len(known) < _MOST_REACHED else []
+    return driver.pilot(NUTS(_PILOT_TUNE, _CAUTIONS[0][1]), space, dispersed_starts(space, driver))
 
 
 def _tuned_on(space: Coordinates, pilot: list[Chain], driver: Driver) -> SplitHMC | None:
@@ -198,35 +187,13 @@ def _by_independence_metropolis(modes: list[Mode], driver: Driver) -> Draws | No
     return None
 
 
-def _along_an_edge(space: Whitened, pilot: list[Chain], driver: Driver) -> Draws:
-    """NUTS, unless it diverges. Its draws then whiten the coordinates for a sampler that an edge cannot trouble."""
-
-    def diverges(draws: Draws, _: list[Chain]) -> bool:
-        return draws.convergence.divergent > MAX_DIVERGENT
-
-    if _divergent(pilot) > MAX_DIVERGENT:  # a pilot alone has too few draws to whiten on
-        return _by_edge_sampler(space, pilot + driver.pilot(EdgeSampler(), space, space.ends(pilot)), driver)
-    outcome = driver.rounds(NUTS(*_CAUTIONS[0]), space, space.ends(pilot), driver.most, diverges)
-    return _by_edge_sampler(outcome.space, outcome.chains, driver) if outcome.gave_up else outcome.draws
-
-
-def _by_edge_sampler(space: Whitened, chains: list[Chain], driver: Driver) -> Draws:
-    """What passes for an edge may be a narrower mode. If the chains lead to one, they begin again with that too."""
-    sampler, found = EdgeSampler(), _modes_reached(space, chains)
-
-    def meets_a_mode(draws: Draws, latest: list[Chain]) -> bool:
-        nonlocal found
-        found = [] if draws.ending == "converged" or driver.budget.draws else _modes_reached(space, latest)
-        return bool(found)
-
-    if not found:
-        space = Moments(**vars(space)).refined(chains)
-        outcome = driver.rounds(sampler, space, space.ends(chains[-driver.budget.chains :]), driver.most, meets_a_mode)
-        if not outcome.gave_up:
-            return outcome.draws
-    first = driver.pilot(sampler, space := _about(found, space.warp.chart, driver), _dispersed_starts(space, driver))
-    space = space.refined(first)
-    return _by_edge_sampler(space, first + driver.pilot(sampler, space, space.ends(first)), driver)
+def _along_an_edge(space: Whitened, rivals: list[Mode], driver: Driver) -> Draws:
+    """The posterior may end at an edge, or narrow sharply. If one mode keeps clear of that, split HMC serves."""
+    refined, pilot = (space, []) if rivals else _pilot_by_split_hmc(space, driver)
+    hmc = _tuned_on(refined, pilot, driver) if pilot else None
+    if hmc and not (outcome := _by_split_hmc(hmc, refined, pilot, driver)).gave_up:
+        return outcome.draws
+    return sample_near_edges(space, rivals, driver)
 
 
 def _crawls(draws: Draws, _: list[Chain]) -> bool:
@@ -245,21 +212,3 @@ def _efficiency(draws: Draws) -> float:
 def _steps_for(size: int) -> list[int]:
     """List the numbers of steps at which split HMC is quicker than NUTS, whose own grow with the dimension."""
     return [steps for steps in _STEPS if steps <= max(5, 0.75 * np.sqrt(size))]
-
-
-def _dispersed_starts(space: Coordinates, driver: Driver) -> Array:
-    """Draw starts wider than the posterior, as R-hat needs, and pull in any that lie absurdly far down."""
-    starts = driver.rng.normal(0, 1.5, (driver.budget.chains, size := space.size))
-    if (level := space(anchor := np.zeros(size))[0]) == -np.inf:  # the middle of a curved posterior may lie outside it
-        level = space(anchor := max(driver.rng.standard_normal((_ANCHORS, size)), key=lambda z: space(z)[0]))[0]
-    for z in starts:
-        while not space(z)[0] >= level - 4 * size - 20 and abs(z - anchor).max() > 1e-6:
-            z[:] = anchor + 0.7 * (z - anchor)
-    return starts
-
-
-def _is_reached(mode: Mode, chains: list[Chain]) -> bool:
-    """Say whether most chains, and more than one, passed through a mode."""
-    widths = 0.5 + np.sqrt(2 * np.log(mode.tolerance.size))  # about what the largest of so many normal draws reaches
-    visits = sum(any(mode.is_near(mode.density.flat_values(x), widths) for x in chain["x"]) for chain in chains)
-    return visits > max(1, len(chains) / 2)

@@ -101,11 +101,16 @@ class WarpU:
 
     A mixture with a component a mode splits the posterior into parts. Each is standardised by itself, and their sum is
     sampled; a draw then picks a part in proportion to its density. This is exact for any mixture, so rival modes get
-    their true weights, not Laplace's. With a `chart`, all of this is done in its coordinates.
+    their true weights, not Laplace's. With a `chart`, all of this is done in its coordinates. A `middle` x takes the
+    first mode's place as the centre of its part.
     """
 
-    def __init__(self, density: Density, modes: list[Mode], chart: Chart | None = None) -> None:
+    def __init__(
+        self, density: Density, modes: list[Mode], chart: Chart | None = None, middle: Array | None = None
+    ) -> None:
         self.modes = modes
+        if middle is not None:
+            modes = [Mode(density, middle), *modes[1:]]
         if chart:
             density = Charted(density, chart)
             modes = [Mode(density, chart.to_y(mode.x)) for mode in modes]
@@ -185,8 +190,8 @@ class Whitened(Coordinates):
     root: Array
 
     @classmethod
-    def about(cls, modes: list[Mode], chart: Chart | None = None) -> Self:
-        warp = WarpU(density := modes[0].density, modes, chart)
+    def about(cls, modes: list[Mode], chart: Chart | None = None, middle: Array | None = None) -> Self:
+        warp = WarpU(density := modes[0].density, modes, chart, middle)
         return cls(density, warp.size, warp, np.zeros(warp.size), np.eye(warp.size))
 
     def __call__(self, z: Array) -> tuple[float, Array]:

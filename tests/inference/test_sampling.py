@@ -11,9 +11,10 @@ from bayesaniso.inference.density import Density
 from bayesaniso.inference.diagnostics import Convergence
 from bayesaniso.inference.driver import Driver
 from bayesaniso.inference.modes import find_modes, polish
+from bayesaniso.inference.pilots import dispersed_starts, further_modes
 from bayesaniso.inference.posterior import infer
 from bayesaniso.inference.progress import Progress
-from bayesaniso.inference.sampling import _dispersed_starts, _modes_reached, sample
+from bayesaniso.inference.sampling import sample
 from bayesaniso.inference.split_hmc import SplitHMC
 from bayesaniso.inference.target import Target
 from bayesaniso.inference.whitening import Whitened
@@ -165,7 +166,7 @@ def test_chains_start_inside_a_posterior_whose_middle_is_impossible():
             return (0.0 if 1 < np.linalg.norm(z) < 1.2 else -np.inf), 0 * z
 
     driver = Driver(Sampler(), lambda _: {}, np.random.default_rng(0), Progress(quiet=True))
-    assert [Ring(None, 2)(z)[0] for z in _dispersed_starts(Ring(None, 2), driver)] == [0, 0, 0, 0]
+    assert [Ring(None, 2)(z)[0] for z in dispersed_starts(Ring(None, 2), driver)] == [0, 0, 0, 0]
 
 
 def test_a_maximum_that_a_chain_falls_into_is_taken_for_a_mode():
@@ -178,10 +179,10 @@ def test_a_maximum_that_a_chain_falls_into_is_taken_for_a_mode():
 
     def reached(*draws):
         chain = {"x": np.c_[list(draws)], "u": np.c_[list(draws)]}
-        return [mode.x[0] for mode in _modes_reached(Whitened.about([known]), [chain])]
+        return [mode.x[0] for mode in further_modes(Whitened.about([known]), [chain])]
 
     assert reached(0.0, 0.3) == []
-    assert reached(0.0, 4.0) == pytest.approx([0, 3.9], abs=0.2)
+    assert reached(0.0, 4.0) == pytest.approx([3.9], abs=0.2)
 
 
 def test_the_draws_of_a_mode_that_only_the_chains_found_are_labelled_as_its_own(monkeypatch):

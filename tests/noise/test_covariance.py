@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 from surveys import DenseFactor
 
-from bayesaniso.noise import correlated, sizing, filters, structure
+from bayesaniso.noise import correlated, filters, sizing, structure
 from bayesaniso.noise.covariance import Covariance
 from bayesaniso.noise.normal import Normal
 from bayesaniso.noise.size_priors import SizePrior
