@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesaniso.inference.advice import advice_on_rivals
 from bayesaniso.inference.chains import Chain, continued
+from bayesaniso.inference.chart import Chart
 from bayesaniso.inference.density import Array
 from bayesaniso.inference.draws import Draws
 from bayesaniso.inference.driver import Driver
@@ -17,32 +18,40 @@ from bayesaniso.inference.pilots import dispersed_starts, further_modes, missed
 from bayesaniso.inference.whitening import Whitened
 
 _SAMPLER = EdgeSampler()
+_ROUGH = EdgeSampler(attempts=2)  # before any whitening on draws, many trajectories would take the finest steps in vain
 
 
 def sample_near_edges(space: Whitened, rivals: list[Mode], driver: Driver) -> Draws:
     """Begin in coordinates about the best mode. Other modes join them only if most chains do not get there unaided."""
     modes, chart = space.warp.modes, space.warp.chart
-    middle = _middle(space, driver.pilot(_SAMPLER, space, dispersed_starts(space, driver)))
+    if (middle := _middle(space, first := driver.pilot(_ROUGH, space, dispersed_starts(space, driver)))) is not None:
+        space = Whitened.about(modes, chart, middle)
+        first = [chain | {"u": space.warp.maps[0].positions(_charted(chain["x"], chart))} for chain in first]
     while True:
-        space, pilot = _piloted(Whitened.about(modes, chart, middle), driver)
+        space, pilot = _piloted(space, first, driver)
         found = missed(rivals, pilot) or _sampled(space, pilot, driver)
         if isinstance(found, Draws):
             return found
         modes, rivals = modes + found, []
         driver.progress.advise(advice_on_rivals(*modes[:2]))
+        first = driver.pilot(_ROUGH, space := Whitened.about(modes, chart, middle), dispersed_starts(space, driver))
+
+
+def _charted(points: Array, chart: Chart | None) -> Array:
+    return np.array([chart.to_y(x) for x in points]) if chart else points
 
 
 def _middle(space: Whitened, chains: list[Chain]) -> Array | None:
     """The draws' mean, taken in the chart if there is one; or None if it is less probable than most of them."""
     points, chart = np.concatenate([chain["x"] for chain in chains]), space.warp.chart
-    middle = np.array(chart.to_x(np.mean([chart.to_y(x) for x in points], axis=0))[0]) if chart else points.mean(0)
-    middle = np.where(space.density.hyper, space.warp.modes[0].x, middle)
+    mean = _charted(points, chart).mean(0)
+    middle = np.where(space.density.hyper, space.warp.modes[0].x, chart.to_x(mean)[0] if chart else mean)
     return middle if space.density.logp(middle) > np.median(space.density.logps(points)) else None
 
 
-def _piloted(space: Whitened, driver: Driver) -> tuple[Whitened, list[Chain]]:
-    """One pilot has too few draws to whiten on without their gradients, so a second follows it."""
-    space = space.refined(first := driver.pilot(_SAMPLER, space, dispersed_starts(space, driver)))
+def _piloted(space: Whitened, first: list[Chain], driver: Driver) -> tuple[Whitened, list[Chain]]:
+    """The `first` pilot has too few draws to whiten on without their gradients, so a second follows it."""
+    space = space.refined(first)
     chains = continued(first, driver.pilot(_SAMPLER, space, space.ends(first)))
     return Moments(**vars(space)).refined(chains), chains
 

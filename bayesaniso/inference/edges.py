@@ -16,10 +16,10 @@ from bayesaniso.inference.chains import FEWEST_DRAWS, Chain, LogDensity, Task
 from bayesaniso.inference.split_hmc import ANGLES, Phase, State, trajectory
 from bayesaniso.inference.whitening import Whitened
 
-_FINER = (1, 4, 16)  # times as many steps, in each attempt at one trajectory
+_FINER = 4  # times as many steps as before, in each further attempt at one trajectory
 _DRIFT = 4.0  # the range of the energy along a trajectory, beyond which its steps are too long
 _FIRST_STEPS, _STEP_RANGE = 8.0, (3, 30)  # of the first attempt, which the warm-up tunes within that range
-_MORE, _FEWER = 1.15, 0.955  # its factors, which balance where a quarter of the trajectories need a second attempt
+_MORE, _FEWER = 1.2, 0.965  # its factors, which balance where a sixth of the trajectories need a second attempt
 _MEMORIES = (0.5, 0.75, 0.92, 0.98)  # the r of each Crank-Nicolson step. The high ones move where the others stick
 _WIDER = 1.05  # the Gaussian over the draws that it is fitted to
 _WARM_UP = 25  # draws
@@ -37,6 +37,7 @@ class _Move(NamedTuple):
 class EdgeSampler:
     """A `Sampler` for whitened coordinates. It counts no divergences, since an edge is expected."""
 
+    attempts: int = 3
     name = "Hamiltonian and Crank-Nicolson moves"
     warm_up = _WARM_UP
 
@@ -48,7 +49,7 @@ class EdgeSampler:
             for draw in range(-_WARM_UP, task.draws):
                 if task.halt.is_due(on_time=draw >= FEWEST_DRAWS):
                     break
-                move = _by_trajectory(space, state, round(steps), rng)
+                move = _by_trajectory(space, state, [round(steps) * _FINER**k for k in range(self.attempts)], rng)
                 if draw < 0:
                     steps = float(np.clip(steps * (_MORE if move.was_refined else _FEWER), *_STEP_RANGE))
                 state = _by_crank_nicolson(space, move.state, rng)
@@ -59,13 +60,13 @@ class EdgeSampler:
         return {"z": kept, "acceptance_rate": np.array(rates[_WARM_UP:]), "diverging": np.zeros(len(kept), bool)}
 
 
-def _by_trajectory(density: LogDensity, state: State, steps: int, rng: np.random.Generator) -> _Move:
+def _by_trajectory(density: LogDensity, state: State, choices: list[int], rng: np.random.Generator) -> _Move:
     """Take the longest steps that keep the energy. The move is reversible only if the way back would take them too."""
     start, angle = Phase(state, rng.standard_normal(state.z.size)), rng.uniform(*ANGLES)
-    for attempt, factor in enumerate(_FINER):
-        if end := _steady_end(density, start, angle, factor * steps):
+    for attempt, steps in enumerate(choices):
+        if end := _steady_end(density, start, angle, steps):
             back = Phase(end.state, -end.momentum)
-            is_reversible = not any(_steady_end(density, back, angle, coarser * steps) for coarser in _FINER[:attempt])
+            is_reversible = not any(_steady_end(density, back, angle, fewer) for fewer in choices[:attempt])
             chance = is_reversible * float(np.exp(min(start.energy - end.energy, 0)))
             return _Move(end.state if rng.random() < chance else state, chance, attempt > 0)
     return _Move(state, 0.0, False)

@@ -88,6 +88,13 @@ class Standardisation:
         x = self.origin + self.basis @ np.concatenate([centre + offset, u[n:]])
         return x, self.log_volume + np.log(width).sum(), pull_back
 
+    def positions(self, points: Array) -> Array:
+        """Return the u (point, size) that `point` turns into these points."""
+        n, straight = self.shares.shape[1], np.linalg.lstsq(self.basis, (points - self.origin).T)[0].T
+        growth = np.exp(np.einsum("pds,ks->kpd", self.rates, straight[:, n:]))
+        precision, pull = (np.sum(part * growth, axis=1) for part in (self.shares, self.gradients))
+        return np.hstack([(straight[:, :n] - pull / precision) * np.sqrt(precision), straight[:, n:]])
+
     def log_component(self, x: Array) -> tuple[float, Array]:
         """Return the log of a Student-t component with the mode's mass and shape, and its gradient."""
         u = self.inverse @ (x - self.origin)
@@ -102,7 +109,7 @@ class WarpU:
     A mixture with a component a mode splits the posterior into parts. Each is standardised by itself, and their sum is
     sampled; a draw then picks a part in proportion to its density. This is exact for any mixture, so rival modes get
     their true weights, not Laplace's. With a `chart`, all of this is done in its coordinates. A `middle` x takes the
-    first mode's place as the centre of its part.
+    first mode's place as the centre of its part. That part gets no shear, whose ridge would have to start at a maximum.
     """
 
     def __init__(
@@ -115,7 +122,8 @@ class WarpU:
             density = Charted(density, chart)
             modes = [Mode(density, chart.to_y(mode.x)) for mode in modes]
         self.density, self.chart, self.maps = density, chart, [Standardisation.about(mode) for mode in modes]
-        self.shears = [fit_shear(mode) if density.target.curved else None for mode in modes]
+        has_ridge = [density.target.curved and (k > 0 or middle is None) for k in range(len(modes))]
+        self.shears = [fit_shear(mode) if own else None for mode, own in zip(modes, has_ridge, strict=True)]
         self.size, self.part = self.maps[0].basis.shape[1], None if modes[1:] else 0
 
     def __call__(self, u: Array) -> tuple[float, Array]:

@@ -1,13 +1,20 @@
 """The sampler for a posterior that ends at an edge."""
 
 import numpy as np
+import pymc as pm
 import pytest
 from scipy import stats
 
 from bayesaniso.inference.chains import Halt, Task
+from bayesaniso.inference.density import Density
+from bayesaniso.inference.driver import Driver
+from bayesaniso.inference.edge_sampling import sample_near_edges
 from bayesaniso.inference.edges import EdgeSampler
+from bayesaniso.inference.modes import polish
 from bayesaniso.inference.progress import Progress
+from bayesaniso.inference.target import Target
 from bayesaniso.inference.whitening import Whitened
+from bayesaniso.spec.sections import Sampler
 
 
 class Cut(Whitened):
@@ -50,3 +57,36 @@ def test_a_chain_neither_avoids_a_narrow_neck_nor_sticks_in_it():
     assert np.mean(depth > 1.5) == pytest.approx(stats.norm.sf(1.5), rel=0.2)
     assert np.std(across * np.exp(depth)) == pytest.approx(1, abs=0.05)
     assert chain["acceptance_rate"][depth > 2].mean() > 0.5
+
+
+def sampled_from(model, *starts):
+    """The draws of a model whose one variable `a` is hardly constrained by its data, from the modes at some starts."""
+    with model:
+        pm.Normal("y", model["a"], 100.0, observed=np.zeros(len(starts[0])))
+    density = Density(Target(model, -model["a"], 100.0, ["a"], has_edges=True))
+    best, *rivals = (polish(density, np.array(start, float)) for start in starts)
+    driver = Driver(Sampler(), lambda _: {}, np.random.default_rng(0), Progress(quiet=True))
+    with np.errstate(all="ignore"):
+        return sample_near_edges(Whitened.about([best]), rivals, driver), best
+
+
+def test_a_posterior_whose_mode_lies_in_its_neck_is_sampled_about_its_bulk(monkeypatch):
+    with pm.Model() as model:
+        depth = pm.Normal("depth")
+        across = pm.Normal("across", 0, np.exp(-depth / 2), shape=4)
+        pm.Deterministic("a", pm.math.concatenate([depth[None], across]))
+    middles, about = [], Whitened.about
+    monkeypatch.setattr(Whitened, "about", lambda *given: middles.extend(given[2:]) or about(*given))
+    draws, mode = sampled_from(model, np.zeros(5))
+    assert mode.x[0] == pytest.approx(2, abs=0.1) and middles[0][0] == pytest.approx(0, abs=0.6)
+    assert draws.ending == "converged" and len(draws.centres) == 1
+    assert np.quantile(draws.values["a"][..., 0], [0.05, 0.5, 0.95]) == pytest.approx([-1.64, 0, 1.64], abs=0.2)
+
+
+@pytest.mark.parametrize(("apart", "centres"), [(12.0, 2), (2.6, 1)])
+def test_a_rival_mode_keeps_its_weight_whether_or_not_the_chains_reach_it_unaided(apart, centres):
+    with pm.Model() as model:
+        pm.NormalMixture("a", [0.65, 0.35], [0, apart], 1.0, shape=1)
+    draws = sampled_from(model, [0], [apart])[0]
+    assert len(draws.centres) == centres
+    assert draws.values["a"].mean() == pytest.approx(0.35 * apart, rel=0.15)

@@ -30,6 +30,7 @@ def test_the_jacobian_and_gradient_are_those_of_the_map(scales):
         jacobian = approx_fprime(u, lambda v: map_.point(v)[0])
         assert map_.point(u)[1] == pytest.approx(np.linalg.slogdet(jacobian)[1], abs=1e-5)
         np.testing.assert_allclose(warp(u)[1], approx_fprime(u, lambda v: warp(v)[0]), atol=1e-4)
+        np.testing.assert_allclose(map_.positions(map_.point(u)[0][None]), [u], atol=1e-9)
 
 
 def test_given_the_scales_a_linear_problem_is_a_standard_normal_even_far_down_the_funnel():
