@@ -41,6 +41,11 @@ class Draws:
     method: str
     centres: Sequence[Array] = ()
 
+    @property
+    def efficiency(self) -> float:
+        """The effective draws of the slowest value, as a share of all the draws."""
+        return self.convergence.ess[0] / self.x[..., 0].size
+
 
 def gather(density: Density, chains: list[Chain], method: str, periods: Periods, cut_by: str | None = None) -> Draws:
     """Collect and diagnose the largest rectangle of draws. Chains differ in length only if they were cut short."""

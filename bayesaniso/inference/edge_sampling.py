@@ -19,6 +19,7 @@ from bayesaniso.inference.whitening import Whitened
 
 _SAMPLER = EdgeSampler()
 _ROUGH = EdgeSampler(attempts=2)  # before any whitening on draws, many trajectories would take the finest steps in vain
+_SLOW = 0.15  # effective draws a draw, below which a mode is worth a part of its own even if every chain visits it
 
 
 def sample_near_edges(space: Whitened, rivals: list[Mode], driver: Driver) -> Draws:
@@ -57,12 +58,13 @@ def _piloted(space: Whitened, first: list[Chain], driver: Driver) -> tuple[White
 
 
 def _sampled(space: Whitened, pilot: list[Chain], driver: Driver) -> Draws | list[Mode]:
-    """What passes for an edge may be a narrower mode. If some chains lead to any, return those in place of draws."""
+    """What passes for an edge may be a narrower mode. Return any that the chains find but seldom visit, in place of draws."""
     found = missed(further_modes(space, pilot), pilot)
 
     def meets_a_mode(draws: Draws, latest: list[Chain]) -> bool:
         if draws.ending != "converged" and not driver.budget.draws:
-            found.extend(missed(further_modes(space, latest), latest))
+            further = further_modes(space, latest)
+            found.extend(further if draws.efficiency < _SLOW else missed(further, latest))
         return bool(found)
 
     if found:

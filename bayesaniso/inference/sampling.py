@@ -163,7 +163,7 @@ def _by_split_hmc(hmc: SplitHMC, space: Whitened, pilot: list[Chain], driver: Dr
     most = min(driver.most, _MOST_ROUNDS * driver.first) if is_small else driver.most
 
     def fails(draws: Draws, latest: list[Chain]) -> bool:
-        is_slow = _efficiency(draws) < _SLOW or (draws.ending != "converged" and draws.x.shape[1] >= most)
+        is_slow = draws.efficiency < _SLOW or (draws.ending != "converged" and draws.x.shape[1] >= most)
         return diverged(latest) or (is_small and is_slow)
 
     def diverged(chains: list[Chain]) -> bool:
@@ -197,16 +197,12 @@ def _along_an_edge(space: Whitened, rivals: list[Mode], driver: Driver) -> Draws
 
 
 def _crawls(draws: Draws, _: list[Chain]) -> bool:
-    is_hard = draws.convergence.divergent > MAX_DIVERGENT or _efficiency(draws) < _CRAWLING
+    is_hard = draws.convergence.divergent > MAX_DIVERGENT or draws.efficiency < _CRAWLING
     return is_hard and bool(draws.convergence.faults)
 
 
 def _divergent(chains: list[Chain]) -> float:
     return float(np.concatenate([chain["diverging"] for chain in chains]).mean())
-
-
-def _efficiency(draws: Draws) -> float:
-    return draws.convergence.ess[0] / draws.x[..., 0].size
 
 
 def _steps_for(size: int) -> list[int]:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 
@@ -98,3 +99,20 @@ def test_resampling_gives_each_draw_its_weight_and_moves_few():
     sources = np.array([resampling._sources(log_weights, rng) for _ in range(2000)])
     np.testing.assert_allclose(np.bincount(sources.ravel()) / 2000, [1, 1.5, 0.5, 0, 2, 1], atol=0.04)
     assert (sources[:, [0, 1, 4, 5]] == [0, 1, 4, 5]).all()
+
+
+@pytest.mark.parametrize(("across", "suits"), [(False, True), (True, False)])
+def test_among_many_thin_layers_a_few_rows_serve_a_fibre_but_not_rays_that_hug_the_fastest(across, suits):
+    depths, rng = np.linspace(10, 400, 40), np.random.default_rng(0)
+    source, receiver = (grid.ravel() for grid in np.meshgrid(depths, depths + 1))
+    source, receiver = (source, receiver) if across else (0 * source, np.linspace(10, 400, source.size))
+    places = {"source_x (m)": 100 if across else 20, "source_z (m)": source, "receiver_x (m)": 0}
+    table = pd.DataFrame(places | {"receiver_z (m)": receiver, "sigma_time (ms)": 0.2})
+    keys = {
+        "medium": "isotropic",
+        "interfaces": np.linspace(2, 398, 199).tolist(),
+        "units": {"length": "m", "velocity": "m/s"},
+    }
+    truth = {"velocity": (2000 * np.exp(rng.normal(0, 0.05, 200))).tolist()}
+    problem = ba.Layered(ba.Layered(table, truth=truth, **keys).simulate(seed=0), noise={"errors": "independent"}, **keys)
+    assert Snapshots.suit(find_modes(Density(problem._target), rng, Progress(quiet=True))[0]) is suits
