@@ -17,9 +17,8 @@ def lines_that_fix(p: Parameters, values: Values, marked: Mapping[str, Mask]) ->
     names = [name for name, mask in marked.items() if _can_be_written(p, name) and mask.size <= _MOST_LISTED]
     if not names:
         return []
-    units = sorted({line for name in names for line in p.units.stating(p.quantities[name].units)})
     fixed = [f"{name} = {_entries(p, name, np.ravel(values[name]), np.ravel(marked[name]))}" for name in names]
-    return [*(["[units]", *units] if units else []), "[priors]", *fixed]
+    return [*p.units.section_for(*(p.quantities[name].units for name in names)), "[priors]", *fixed]
 
 
 def _can_be_written(p: Parameters, name: str) -> bool:

@@ -37,6 +37,11 @@ class UserUnits:
         kind = KINDS.get(units)
         return [f'{kind} = "{self.name(units)}"'] if kind and kind not in self.stated else []
 
+    def section_for(self, *units: str) -> list[str]:
+        """The heading and the lines that a model file lacks, if any, to give numbers of all these quantities."""
+        lines = sorted({line for each in units for line in self.stating(each)})
+        return ["[units]", *lines] if lines else []
+
     def stated_size(self, units: str, key: str) -> float:
         """As `size`, for the numbers under a key of the model file, whose unit must be stated and is never guessed."""
         if lacking := self.stating(units):

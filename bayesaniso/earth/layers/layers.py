@@ -96,8 +96,8 @@ class Layers(Earth):
         units, edges = self.parameters.units, self.parameters.units.shown(self.stack.edges, "km")
         thickness = round_up(3 * np.diff(edges).mean())
         top, base = thickness * np.floor(edges[0] / thickness), thickness * np.ceil(edges[-1] / thickness)
-        stated = ["[units]", *units.stating("km")] if units.stating("km") else []
-        return [*stated, "[earth]", f"top = {top:.10g}", f"base = {base:.10g}", f"thickness = {thickness:g}"]
+        layers = [f"top = {top:.10g}", f"base = {base:.10g}", f"thickness = {thickness:g}"]
+        return [*units.section_for("km"), "[earth]", *layers]
 
     def sites(self, depths: Array) -> list[Site]:
         """A uniform layer is one site. In a layer with a gradient, each depth is one."""
