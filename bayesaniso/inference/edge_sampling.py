@@ -58,7 +58,7 @@ def _piloted(space: Whitened, first: list[Chain], driver: Driver) -> tuple[White
 
 
 def _sampled(space: Whitened, pilot: list[Chain], driver: Driver) -> Draws | list[Mode]:
-    """What passes for an edge may be a narrower mode. Return any that the chains find but seldom visit, in place of draws."""
+    """What passes for an edge may be a narrower mode. If the chains seldom visit one, return it in place of draws."""
     found = missed(further_modes(space, pilot), pilot)
 
     def meets_a_mode(draws: Draws, latest: list[Chain]) -> bool:

@@ -114,5 +114,7 @@ def test_among_many_thin_layers_a_few_rows_serve_a_fibre_but_not_rays_that_hug_t
         "units": {"length": "m", "velocity": "m/s"},
     }
     truth = {"velocity": (2000 * np.exp(rng.normal(0, 0.05, 200))).tolist()}
-    problem = ba.Layered(ba.Layered(table, truth=truth, **keys).simulate(seed=0), noise={"errors": "independent"}, **keys)
+    problem = ba.Layered(
+        ba.Layered(table, truth=truth, **keys).simulate(seed=0), noise={"errors": "independent"}, **keys
+    )
     assert Snapshots.suit(find_modes(Density(problem._target), rng, Progress(quiet=True))[0]) is suits
