@@ -5,12 +5,13 @@ SEED and SURVEYS in the environment choose others. Each fit is a whole command, 
 
 import os
 import tempfile
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import tomli_w
 from measuring import Usage, fit_command, measure
-from ordinary_surveys import KINDS, Job, checkshot
+from ordinary_surveys import KINDS, Job, checkshot, offset_vsp
 
 DEMO = Path(__file__).resolve().parents[1] / "models/crosswell/model.toml"
 MINUTES = os.environ.get("MINUTES", "3")
@@ -47,7 +48,7 @@ def line(use: Usage, demo: float, words: str) -> str:
 
 def ordinary() -> None:
     seed, demo, found = int(os.environ.get("SEED", "0")), demo_cost(), []
-    for number in range(int(os.environ.get("SURVEYS", "60"))):
+    for number in range(int(os.environ.get("SURVEYS", "66"))):
         found.append(use := cost(job := KINDS[number % len(KINDS)](np.random.default_rng([seed, number]))))
         print(f"{number:3}", line(use, demo, f"{len(job.tables['picks.csv']):5} picks, {job.words}"), flush=True)
     ratios = np.array([use.cpu for use in found]) / demo
@@ -57,10 +58,11 @@ def ordinary() -> None:
 
 
 def fibre() -> None:
-    """A checkshot recorded on an optical fibre, with a channel every metre or less."""
+    """A checkshot and an offset VSP that were recorded on an optical fibre."""
     demo = demo_cost()
-    for channels in (300, 3000, 30000):
-        print(line(cost(checkshot(np.random.default_rng(0), channels)), demo, f"{channels} channels"), flush=True)
+    for kind, channels in product((checkshot, offset_vsp), (3000, 30000)):
+        job = kind(np.random.default_rng(0), channels)
+        print(line(cost(job), demo, f"{channels} channels, {job.words}"), flush=True)
 
 
 def files() -> None:

@@ -106,6 +106,17 @@ def checkshot(rng: Generator, levels: int = 0) -> Job:
     return Job(words, tables, {"logs": {"sonic": "well.las"}} if logged else {})
 
 
+def offset_vsp(rng: Generator, levels: int = 0) -> Job:
+    """One shot beside a well, which may be deviated, through beds that are thinner than the fit's layers."""
+    base, drift = rng.uniform(1200, 3500), rng.choice([0, rng.uniform(0.1, 0.6)])
+    depths = np.linspace(base * rng.uniform(0.05, 0.3), base, levels or rng.integers(30, 300))
+    beds, offset = np.unique(rng.uniform(0, base, 60).round()), base * rng.uniform(0.03, 0.3)
+    geometry = pd.DataFrame({SX: -offset, SZ: 0.0, RX: drift * base * (depths / base) ** 3, RZ: depths})
+    truth = {"v_vertical": _speeds(rng, beds.size + 1, 1800, 3600).tolist(), "ratio": rng.uniform(1, 1.1)}
+    table = _picked(rng, geometry, 0.7, interfaces=beds.tolist(), truth=truth)
+    return Job(f"offset VSP in a {'deviated' if drift else 'vertical'} well, unknown layers", {"picks.csv": table}, {})
+
+
 def _soil(rng: Generator, geometry: pd.DataFrame, base: float) -> tuple[pd.DataFrame, int]:
     interfaces = _interfaces(rng, 0, base, 4)
     truth = {"v_vertical": _speeds(rng, interfaces.size + 1, 120, 700).tolist(), "ratio": 1}
@@ -144,4 +155,4 @@ def circle(rng: Generator) -> Job:
 
 
 KINDS: list[Callable[[Generator], Job]] = [crosswell, walkaway, checkshot, downhole, crosshole, surface_to_well]
-KINDS += [circle, joint, crosswell, walkaway]
+KINDS += [circle, joint, crosswell, walkaway, offset_vsp]

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesaniso.inference.chains import FEWEST_DRAWS, Chain, LogDensity, Task
+from bayesaniso.inference.density import Array
 from bayesaniso.inference.split_hmc import ANGLES, Phase, State, trajectory
 from bayesaniso.inference.whitening import Whitened
 
@@ -26,23 +27,26 @@ _WARM_UP = 25  # draws
 
 
 class _Move(NamedTuple):
-    """Where a trajectory left the chain, its chance of being accepted, and whether shorter steps rescued it."""
+    """Where a trajectory left the chain, and its chance of being accepted. It `is_lost` if its last attempt failed."""
 
-    state: State
+    phase: Phase
     chance: float
-    was_refined: bool
+    angle: float
+    steps: int
+    is_lost: bool = False
 
 
 @dataclass(frozen=True)
 class EdgeSampler:
-    """A `Sampler` for whitened coordinates. It counts no divergences, since an edge is expected."""
+    """A `Sampler` for whitened coordinates. Unless it `expects_edges`, a lost trajectory counts as divergent."""
 
     attempts: int = 3
+    expects_edges: bool = True
     name = "Hamiltonian and Crank-Nicolson moves"
     warm_up = _WARM_UP
 
     def chain(self, task: Task) -> Chain:
-        rng, space, positions, rates = np.random.default_rng(task.seed), task.density, [], list[float]()
+        rng, space, draws = np.random.default_rng(task.seed), task.density, list[tuple[Array, _Move]]()
         assert isinstance(space, Whitened)
         with task.halt.on_interrupt():
             state, steps = State(task.start, *space(task.start)), _FIRST_STEPS
@@ -51,13 +55,21 @@ class EdgeSampler:
                     break
                 move = _by_trajectory(space, state, [round(steps) * _FINER**k for k in range(self.attempts)], rng)
                 if draw < 0:
-                    steps = float(np.clip(steps * (_MORE if move.was_refined else _FEWER), *_STEP_RANGE))
-                state = _by_crank_nicolson(space, move.state, rng)
-                positions.append(state.z)
-                rates.append(move.chance)
+                    was_rescued = move.steps > round(steps) and not move.is_lost
+                    steps = float(np.clip(steps * (_MORE if was_rescued else _FEWER), *_STEP_RANGE))
+                state = _by_crank_nicolson(space, move.phase.state, rng)
+                draws.append((state.z, move))
                 task.progress.advance()
-        kept = np.reshape(positions[_WARM_UP : len(rates)], (-1, task.start.size))
-        return {"z": kept, "acceptance_rate": np.array(rates[_WARM_UP:]), "diverging": np.zeros(len(kept), bool)}
+        moves = [move for _, move in draws[_WARM_UP:]]
+        return {
+            "z": np.reshape([z for z, _ in draws[_WARM_UP:]], (-1, task.start.size)),
+            "diverging": np.array([move.is_lost and not self.expects_edges for move in moves], bool),
+            "energy": np.array([move.phase.energy for move in moves]),
+            "n_steps": np.array([move.steps for move in moves], int),
+            "step_size": np.array([move.angle / move.steps for move in moves]),
+            "tree_depth": np.zeros(len(moves), int),
+            "acceptance_rate": np.array([move.chance for move in moves]),
+        }
 
 
 def _by_trajectory(density: LogDensity, state: State, choices: list[int], rng: np.random.Generator) -> _Move:
@@ -68,8 +80,8 @@ def _by_trajectory(density: LogDensity, state: State, choices: list[int], rng: n
             back = Phase(end.state, -end.momentum)
             is_reversible = not any(_steady_end(density, back, angle, fewer) for fewer in choices[:attempt])
             chance = is_reversible * float(np.exp(min(start.energy - end.energy, 0)))
-            return _Move(end.state if rng.random() < chance else state, chance, attempt > 0)
-    return _Move(state, 0.0, False)
+            return _Move(end if rng.random() < chance else start, chance, angle, steps)
+    return _Move(start, 0.0, angle, choices[-1], is_lost=True)
 
 
 def _steady_end(density: LogDensity, start: Phase, angle: float, steps: int) -> Phase | None:

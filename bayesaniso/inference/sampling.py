@@ -11,6 +11,7 @@ from bayesaniso.inference.diagnostics import MAX_DIVERGENT
 from bayesaniso.inference.draws import Draws
 from bayesaniso.inference.driver import Driver, Outcome
 from bayesaniso.inference.edge_sampling import sample_near_edges
+from bayesaniso.inference.edges import EdgeSampler
 from bayesaniso.inference.independence_metropolis import IndependenceMetropolis, fit_mixture
 from bayesaniso.inference.modes import Mode
 from bayesaniso.inference.nuts import NUTS
@@ -32,6 +33,7 @@ _PILOT_TUNE = 80  # draws; whitened coordinates leave little more than the step 
 _CAUTIONS = ((120, 0.8), (240, 0.9), (360, 0.97), (480, 0.995))  # tuning draws and acceptance, for ever shorter steps
 _PLAIN = (500, 0.9)  # the same with no whitening, where every scale has to be learnt
 _CRAWLING = 0.15  # effective draws a draw, below which fitting a mixture costs less than going on
+_STUCK = 0.02  # effective draws a draw, below which trajectories of a fixed length give way to those of NUTS
 # Independence Metropolis
 _THINNINGS = (6, 18, 54)  # proposals for each draw that is kept; a poorer mixture needs more
 
@@ -68,7 +70,7 @@ def _sample_in(chart: Chart | None, modes: list[Mode], driver: Driver) -> Draws:
         if draws := _by_independence_metropolis(modes, driver) if outcome.gave_up else outcome.draws:
             return draws
         space, chains = outcome.space.refined(outcome.chains), outcome.chains
-    return _by_nuts(space, space.ends(chains), driver, warned=any(chain["diverging"].any() for chain in chains))
+    return _with_care(space, chains, driver)
 
 
 def sample_near_gaussian(space: Coordinates, driver: Driver) -> Draws:
@@ -89,6 +91,19 @@ def sample_plainly(density: Density, driver: Driver) -> Draws:
     return driver.rounds(NUTS(*_PLAIN, name="plain NUTS"), space, starts, driver.most).draws
 
 
+def _with_care(space: Whitened, pilot: list[Chain], driver: Driver) -> Draws:
+    """Where NUTS diverges, first shorten the steps of only those trajectories that need it, and then of all."""
+    is_warned = any(chain["diverging"].any() for chain in pilot)
+    if not driver.may_choose:
+        return _by_nuts(space, space.ends(pilot), driver, is_warned)
+    tries = [(NUTS(*_CAUTIONS[0]), _diverges), (EdgeSampler(expects_edges=False), _diverges_or_sticks)]
+    for sampler, fails in tries[is_warned:]:
+        if not (outcome := driver.rounds(sampler, space, space.ends(pilot), driver.most, fails)).gave_up:
+            return outcome.draws
+        space, pilot = outcome.space.refined(outcome.chains), outcome.chains
+    return _by_nuts(space, space.ends(pilot), driver, warned=True)
+
+
 def _by_nuts(space: Coordinates, starts: Array, driver: Driver, warned: bool = False) -> Draws:
     """Draws among too many divergences may be biased, so NUTS then begins again with shorter steps, while it can.
 
@@ -96,9 +111,9 @@ def _by_nuts(space: Coordinates, starts: Array, driver: Driver, warned: bool = F
     """
     left = driver.most
 
-    def restarts(draws: Draws, _: list[Chain]) -> bool:
+    def restarts(draws: Draws, latest: list[Chain]) -> bool:
         is_affordable = bool(driver.budget.draws) or draws.x.shape[1] + driver.first <= left
-        return draws.convergence.divergent > MAX_DIVERGENT and is_affordable
+        return _diverges(draws, latest) and is_affordable
 
     for attempt, caution in enumerate(_CAUTIONS[warned:-1], warned):
         if not (outcome := driver.rounds(NUTS(*caution), space, starts, left, restarts)).gave_up:
@@ -196,9 +211,16 @@ def _along_an_edge(space: Whitened, rivals: list[Mode], driver: Driver) -> Draws
     return sample_near_edges(space, rivals, driver)
 
 
-def _crawls(draws: Draws, _: list[Chain]) -> bool:
-    is_hard = draws.convergence.divergent > MAX_DIVERGENT or draws.efficiency < _CRAWLING
-    return is_hard and bool(draws.convergence.faults)
+def _diverges(draws: Draws, _: list[Chain]) -> bool:
+    return draws.convergence.divergent > MAX_DIVERGENT
+
+
+def _diverges_or_sticks(draws: Draws, latest: list[Chain]) -> bool:
+    return _diverges(draws, latest) or (draws.efficiency < _STUCK and bool(draws.convergence.faults))
+
+
+def _crawls(draws: Draws, latest: list[Chain]) -> bool:
+    return _diverges(draws, latest) or (draws.efficiency < _CRAWLING and bool(draws.convergence.faults))
 
 
 def _divergent(chains: list[Chain]) -> float:

@@ -210,11 +210,6 @@ class Observation(ABC):
         """How many starts the search for modes needs."""
         return 24
 
-    @property
-    def curved(self) -> bool:
-        """Whether it makes the posterior a thin, curved ridge."""
-        return False
-
     def combinations(self, best: Values, widths: Values) -> Combinations | None:
         """What it measures of the `best` earth, if sampling in that would pay at these linearised `widths`."""
         return None

@@ -85,7 +85,7 @@ def join(observations: Sequence[Observation]) -> Joined:
         correlated=likelihoods[0].correlated,
         starts=earth.starts or max(each.starts for each in observations),
         anneal=first.anneal,
-        curved=earth.curved or any(each.curved for each in observations),
+        curved=earth.curved,
         combinations=combinations,
         has_edges=any(each.has_edges for each in observations),
         check=check,

@@ -37,6 +37,13 @@ def test_it_reaches_the_edge_and_the_tails_in_their_true_proportions():
     assert 0.3 < chain["acceptance_rate"].mean() < 0.8  # many trajectories did run into the edge
 
 
+def test_an_edge_that_was_not_expected_shows_as_divergences():
+    task = Task(Cut(None, 3, None, None, None), np.zeros(3), 200, 0, Halt(), Progress(True))
+    expected, unexpected = (EdgeSampler(expects_edges=expects).chain(task) for expects in (True, False))
+    assert not expected["diverging"].any() and unexpected["diverging"].mean() > 0.1
+    assert {"energy", "n_steps", "step_size", "tree_depth"} < expected.keys()  # which ArviZ's plots ask of NUTS
+
+
 class Funnel(Whitened):
     """A normal whose width shrinks a hundredfold over the range of another."""
 

@@ -107,6 +107,28 @@ def test_a_hierarchical_scale_is_sampled_through_its_funnel():
     assert np.mean(draws < neck) == pytest.approx(0.025, abs=0.012)
 
 
+def beside_a_wall(log_density, **budget):
+    """The draws of a standard normal, with a further log-density that depends on how far it lies beyond 0.8."""
+    with pm.Model() as model:
+        a = pm.Normal("a", shape=2)
+        pm.Potential("wall", log_density(pm.math.maximum(a[0] - 0.8, 0)))
+    return run(model, a, np.zeros(2), 300.0, **budget).draws
+
+
+def test_where_nuts_diverges_only_the_trajectories_that_need_it_take_shorter_steps():
+    draws, grid = beside_a_wall(lambda depth: -1000 * depth**2), np.linspace(-6, 2, 80_001)
+    assert (draws.method, draws.ending) == ("Hamiltonian and Crank-Nicolson moves", "converged")
+    density = stats.norm.pdf(grid) * np.exp(-1000 * np.maximum(grid - 0.8, 0) ** 2)
+    for level in (-1.5, 0, 0.7):
+        share = density[grid < level].sum() / density.sum()
+        assert np.mean(draws.values["a"][..., 0] < level) == pytest.approx(share, abs=0.08 * np.sqrt(share - share**2))
+
+
+def test_where_no_steps_are_short_enough_the_divergences_are_still_reported():
+    draws = beside_a_wall(lambda depth: pm.math.switch(depth > 0, -np.inf, 0), max_draws=500)
+    assert draws.method == "NUTS" and any("diverged" in fault for fault in draws.convergence.faults)
+
+
 @pytest.mark.parametrize(("budget", "ending"), [({"max_draws": 30}, "draws"), ({"max_minutes": 1e-9}, "time")])
 def test_a_spent_budget_is_not_convergence(budget, ending):
     with pm.Model() as model:

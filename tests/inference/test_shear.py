@@ -53,6 +53,19 @@ def test_a_straight_ridge_is_left_alone():
     assert warp_of(0.0).shears == [None]
 
 
+def gain_by_the_shear(problem):
+    """How many times less the log-density departs from a standard normal's."""
+    density, rng = Density(problem._target), np.random.default_rng(0)
+    warp = WarpU(density, find_modes(density, rng, Progress(quiet=True))[:1])
+    draws = rng.standard_normal((40, warp.size))
+
+    def worst_departure():
+        return np.ptp([warp(u)[0] + u @ u / 2 for u in draws])
+
+    straightened, warp.shears = worst_departure(), [None]
+    return worst_departure() / straightened
+
+
 def test_slow_flat_layers_between_fast_ones_are_straightened():
     """Rays cross them nearly vertically, so their two velocities trade off along a curve."""
     rows = [(z, reflector) for reflector in range(1, 6) for z in range(20, 200 * reflector, 20)]
@@ -61,15 +74,16 @@ def test_slow_flat_layers_between_fast_ones_are_straightened():
     keywords["units"] = {"length": "m", "time": "ms", "velocity": "km/s"}
     truth = {"v_vertical": [2, 8, 1.1, 5, 1.3, 3], "ratio": 1.1}
     picks = ba.Layered(survey.assign(sigma_time=0.5), truth=truth, **keywords).simulate(seed=0)
-    density, rng = Density(ba.Layered(picks, **keywords)._target), np.random.default_rng(0)
-    warp = WarpU(density, find_modes(density, rng, Progress(quiet=True))[:1])
-    draws = rng.standard_normal((40, warp.size))
+    assert gain_by_the_shear(ba.Layered(picks, **keywords)) > 20
 
-    def worst_departure():
-        return np.ptp([warp(u)[0] + u @ u / 2 for u in draws])
 
-    straightened, warp.shears = worst_departure(), [None]
-    assert straightened < worst_departure() / 20
+def test_the_layers_that_an_offset_vsp_places_are_straightened_too():
+    """With one shot, the top layer's velocity trades off with its ratio and with the trigger's delay."""
+    depths = {"source_x (m)": 120, "source_z (m)": 0, "receiver_x (m)": 0, "receiver_z (m)": np.arange(200, 2e3, 2)}
+    earth = {"interfaces": [450, 700], "truth": {"v_vertical": [1900, 2600, 2200], "ratio": 1}, "gradient": False}
+    survey = pd.DataFrame(depths | {"sigma_time (ms)": 0.3})
+    problem = ba.Layered(ba.Layered(survey, units={"length": "m", "velocity": "m/s"}, **earth).simulate(seed=0))
+    assert problem._spec.earth.is_placed and gain_by_the_shear(problem) > 2
 
 
 def test_a_ridge_that_bends_among_loose_parameters_is_straightened():

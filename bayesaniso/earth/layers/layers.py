@@ -200,7 +200,8 @@ class Layers(Earth):
 
     @property
     def curved(self) -> bool:
-        return not self.is_placed
+        """Even along straight rays, a time that is measured holds a loose velocity and its ratio on a curve."""
+        return True
 
     @property
     def nonlinear(self) -> list[str]:

@@ -152,10 +152,6 @@ class LayeredPicks(Traveltimes):
     def starts(self) -> int:
         return self.tracer.starts or (8 if len(self.earth.interfaces) < 50 and not self.earth.is_placed else 2)
 
-    @property
-    def curved(self) -> bool:
-        return self.tracer.bends
-
     def combinations(self, best: Values, widths: Values) -> VerticalSlownesses | None:
         """Only for flat, upright TI layers between the sources and the receivers, whose anisotropy is loose."""
         assumed, shapes = self.assumed, ("epsilon", "delta")

@@ -40,7 +40,7 @@ class Tracer(ABC):
 
     Attributes:
         head_waves: Whether an unreflected pick may be a head wave.
-        bends: Whether its rays cost much, and make the posterior a curved ridge.
+        bends: Whether its rays are found by bending or shooting, which costs much.
         traces_cusps: Whether it follows SV where that wavefront folds.
         starts: Of the search for modes, if it needs more than usual.
         ray_ends: How the kernel of `apply` takes its rays, if events can be located with it.
