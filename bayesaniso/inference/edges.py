@@ -20,7 +20,7 @@ from bayesaniso.inference.whitening import Whitened
 _FINER = 4  # times as many steps as before, in each further attempt at one trajectory
 _DRIFT = 4.0  # the range of the energy along a trajectory, beyond which its steps are too long
 _FIRST_STEPS, _STEP_RANGE = 8.0, (3, 30)  # of the first attempt, which the warm-up tunes within that range
-_MORE, _FEWER = 1.2, 0.965  # its factors, which balance where a sixth of the trajectories need a second attempt
+_MISSED, _GAIN = 0.25, 0.22  # the share of first attempts that it lets fail or be rejected; and the pace of that tuning
 _MEMORIES = (0.5, 0.75, 0.92, 0.98)  # the r of each Crank-Nicolson step. The high ones move where the others stick
 _WIDER = 1.05  # the Gaussian over the draws that it is fitted to
 _WARM_UP = 25  # draws
@@ -55,8 +55,7 @@ class EdgeSampler:
                     break
                 move = _by_trajectory(space, state, [round(steps) * _FINER**k for k in range(self.attempts)], rng)
                 if draw < 0:
-                    was_rescued = move.steps > round(steps) and not move.is_lost
-                    steps = float(np.clip(steps * (_MORE if was_rescued else _FEWER), *_STEP_RANGE))
+                    steps = _tuned(steps, move)
                 state = _by_crank_nicolson(space, move.phase.state, rng)
                 draws.append((state.z, move))
                 task.progress.advance()
@@ -70,6 +69,12 @@ class EdgeSampler:
             "tree_depth": np.zeros(len(moves), int),
             "acceptance_rate": np.array([move.chance for move in moves]),
         }
+
+
+def _tuned(steps: float, move: _Move) -> float:
+    """Take more steps if a first attempt failed or was unlikely to be accepted, unless no attempt did better."""
+    missed = 0 if move.is_lost else 1 if move.steps > round(steps) else 1 - move.chance
+    return float(np.clip(steps * np.exp(_GAIN * (missed - _MISSED)), *_STEP_RANGE))
 
 
 def _by_trajectory(density: LogDensity, state: State, choices: list[int], rng: np.random.Generator) -> _Move:
