@@ -10,6 +10,7 @@ from bayesaniso.inference.modes import Mode, value_slopes
 from bayesaniso.io.text import listed
 
 _LOOSE, _NAMED = 0.2, 4  # the prior's share in a loose parameter's variance; and how many of those are named
+_UNFELT = 0.9  # that share, above which the data hardly feel a parameter, as P waves do vs0
 
 
 def advice(mode: Mode) -> str:
@@ -22,12 +23,11 @@ def advice(mode: Mode) -> str:
     shares = prior_shares(mode.precision, linear.prior_precision(mode.x), value_slopes(density, mode.x, linear.free))
     shares_of = density.unflatten(np.nan_to_num(shares))
     loose = [name for name in density.target.adjustable or shares_of if shares_of[name].max() > _LOOSE]
-    if not loose:
-        return "Sampling is slow, although the data resolve every parameter. Try a simpler model, or fewer rows first."
-    loose = sorted(loose, key=lambda name: -shares_of[name].max())[:_NAMED]
-    said = (
-        f"Sampling is hard, because the data leave {listed(loose)} loose, and the other parameters trade off with that."
-    )
+    if not (felt := [name for name in loose if shares_of[name].min() < _UNFELT]):
+        return "Sampling is slow, although no loose parameter explains it. Try a simpler model, or fewer rows first."
+    named = listed(sorted(felt, key=lambda name: -shares_of[name].max())[:_NAMED])
+    said = f"Sampling is hard, because the data leave {named} loose, and the other parameters trade off with that."
+    # All are fixed, since any that stayed free would take up the trade-off of the others.
     return _with_lines(said, mode, {name: shares_of[name] > _LOOSE for name in loose})
 
 
@@ -44,7 +44,8 @@ def _with_lines(said: str, mode: Mode, marked: Mapping[str, Mask]) -> str:
     if not (lines := mode.density.target.fixing(mode.density.values(mode.x), marked)):
         return f"{said} Fit a simpler model, or add rows of other directions or modes."
     remedy = (
-        "These lines in the model file fix what is named where it fits best, which makes the fit quick. The "
-        "other intervals then leave out that trade-off, so put in values that you know if you can."
+        "These lines fix such values near their best fit, which makes the fit quicker. Put them in the model file, in "
+        "place of any with the same keys. The other intervals then leave out that trade-off, so give values that you "
+        "know if you can."
     )
     return "\n".join([f"{said} {remedy}", *lines])

@@ -25,7 +25,7 @@ class Target:
         residual: Data minus prediction: a tensor of shape (rows,), or (rows, k) padded with zeros.
         scale: The scale of each residual's noise.
         reported: The model's variables that users see.
-        adjustable: Those of them that a user can give a prior; by default all.
+        adjustable: Those of them that a user may be advised to fix; by default all.
         fixing: Gives lines for a model file that fix the marked elements of those at these values, where it can.
         coarser: Lines for a model file that describe the earth by fewer parameters, if it has very many.
         hyperparameters: Its free variables that only set the width of the noise or of a prior. Their joint maximum

@@ -23,6 +23,7 @@ from bayesaniso.observations.picks.base import Traveltimes
 from bayesaniso.parameters.combinations import Combinations
 from bayesaniso.parameters.declared import merged
 from bayesaniso.parameters.fixing import lines_that_fix
+from bayesaniso.parameters.quantity import Quantity
 
 
 @dataclass(frozen=True)
@@ -73,8 +74,8 @@ def join(observations: Sequence[Observation]) -> Joined:
         likelihoods[0].residual,
         likelihoods[0].scale,
         reported=[name for name in p.quantities if name in model.named_vars],
-        adjustable=[name for name in p.sampled if name in model.named_vars and not p.quantities[name].stands_for],
-        fixing=partial(lines_that_fix, earth.parameters),
+        adjustable=[name for name in p.sampled if name in model.named_vars and _is_of_the_rock(p.quantities[name])],
+        fixing=partial(lines_that_fix, earth.parameters, earth.keys()),
         coarser=earth.coarser,
         hyperparameters=free_behind([name for name, quantity in p.quantities.items() if quantity.is_hyperparameter]),
         optimised=free_behind(optimised_in(observations)),
@@ -93,6 +94,11 @@ def join(observations: Sequence[Observation]) -> Joined:
     )
     target = _end_to_end(target, observations, likelihoods) if len(observations) > 1 else _alone(target, first)
     return Joined(observations, likelihoods, target)
+
+
+def _is_of_the_rock(quantity: Quantity) -> bool:
+    """A nuisance may exist only while another parameter is free, as a shear log's drift does."""
+    return not (quantity.stands_for or quantity.nuisance)
 
 
 def target_of(observations: Sequence[Observation]) -> Target:
