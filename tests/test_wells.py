@@ -143,3 +143,12 @@ def test_crosswell_picks_and_a_log_give_delta(tmp_path, width):
     assert mean["v_vertical[1]"] < 2900 and mean["vp0[1]"] == pytest.approx(3000, abs=10)
     assert mean["delta[1]"] == pytest.approx(0.05, abs=0.025)
     assert "vertical NMO" in result.verdict()["Is v_vertical the true vertical velocity?"]
+
+
+@pytest.mark.parametrize(("shots", "across"), [([400], "residual (ms)"), ([300, 600], "source position (m)")])
+def test_the_residuals_of_one_offset_shot_are_drawn_against_depth(shots, across):
+    offset, depth = (grid.ravel() for grid in np.meshgrid(shots, np.arange(200, 800, 30)))
+    picks = pd.DataFrame({"source_x (m)": offset, "source_z (m)": 0, "receiver_x (m)": 0, "receiver_z (m)": depth})
+    picks["time (ms)"] = np.random.default_rng(0).normal(np.hypot(offset, depth) / 2.5, 0.5)
+    result = ba.Layered(picks, interfaces=[], noise={"errors": "independent"}).fit(draws=50, quiet=True)
+    assert result.figure("residuals").axes[0].get_xlabel() == across

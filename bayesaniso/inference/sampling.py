@@ -4,12 +4,12 @@ import numpy as np
 
 from bayesaniso.errors import InputError
 from bayesaniso.inference.advice import advice, advice_on_rivals
-from bayesaniso.inference.chains import Chain, Coordinates
+from bayesaniso.inference.chains import Chain, Coordinates, Sampler
 from bayesaniso.inference.chart import Chart
 from bayesaniso.inference.density import Array, Density
 from bayesaniso.inference.diagnostics import MAX_DIVERGENT
 from bayesaniso.inference.draws import Draws
-from bayesaniso.inference.driver import Driver, Outcome
+from bayesaniso.inference.driver import Driver, GivesUp, Outcome
 from bayesaniso.inference.edge_sampling import sample_near_edges
 from bayesaniso.inference.edges import EdgeSampler
 from bayesaniso.inference.independence_metropolis import IndependenceMetropolis, fit_mixture
@@ -96,7 +96,10 @@ def _with_care(space: Whitened, pilot: list[Chain], driver: Driver) -> Draws:
     is_warned = any(chain["diverging"].any() for chain in pilot)
     if not driver.may_choose:
         return _by_nuts(space, space.ends(pilot), driver, is_warned)
-    tries = [(NUTS(*_CAUTIONS[0]), _diverges), (EdgeSampler(expects_edges=False), _diverges_or_sticks)]
+    tries: list[tuple[Sampler, GivesUp]] = [
+        (NUTS(*_CAUTIONS[0]), _diverges),
+        (EdgeSampler(expects_edges=False), _diverges_or_sticks),
+    ]
     for sampler, fails in tries[is_warned:]:
         if not (outcome := driver.rounds(sampler, space, space.ends(pilot), driver.most, fails)).gave_up:
             return outcome.draws

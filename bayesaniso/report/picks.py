@@ -60,13 +60,13 @@ def is_areal(tree: xr.DataTree) -> bool:
 def residuals(tree: xr.DataTree) -> Figure:
     """Picked minus predicted times, by source and receiver and by straight-ray angle. Stripes point to a static
     shift, patches to lateral change, and a trend with angle to anisotropy that the model lacks. The residuals
-    of a checkshot, which has one source and one angle, are drawn against depth."""
-    if is_checkshot(table_of(tree)):
+    of a checkshot, or of any one shot into a well, are drawn against depth."""
+    if is_checkshot(table := table_of(tree)) or _is_one_shot_into_a_well(table):
         return _residuals_down_a_well(tree)
     figure, (by_pair, by_angle) = panels(1, 2, height=4)
     misfit, text = shown(tree, tree["residuals"]["residual"].values, "s"), axis_label(tree, "residual", "s")
     (source, source_text), (receiver, receiver_text) = (_stations(tree, side) for side in ("source", "receiver"))
-    if np.ptp(source) == 0 and (reflector := table_of(tree)["reflector"].to_numpy()).any():
+    if np.ptp(source) == 0 and (reflector := table["reflector"].to_numpy()).any():
         source, source_text = reflector, "reflector (one source)"
     pairs = pd.Series(misfit).groupby([source, receiver]).mean()
     limit, size = np.quantile(abs(pairs), 0.99), np.clip(220 / max(map(len, pairs.index.levels)), 1, 9) ** 2
@@ -83,6 +83,12 @@ def residuals(tree: xr.DataTree) -> Figure:
     by_angle.set(xlabel="angle from vertical (°)", ylabel=text)
     by_angle.legend(frameon=False, fontsize=9)
     return figure
+
+
+def _is_one_shot_into_a_well(table: pd.DataFrame) -> bool:
+    shots, receivers = (table.filter(regex=f"^{side}_[xyz]$") for side in ("source", "receiver"))
+    runs_down = (receivers.max() - receivers.min()).idxmax() == "receiver_z"
+    return len(shots.drop_duplicates()) == 1 and runs_down and not table["reflector"].any()
 
 
 def _residuals_down_a_well(tree: xr.DataTree) -> Figure:
