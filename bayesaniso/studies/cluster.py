@@ -11,7 +11,7 @@ import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
 from importlib.metadata import version
 from itertools import count, islice
@@ -215,6 +215,8 @@ def _local(workers: int) -> Iterator[Any]:
             )
             client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
         yield client
+        with suppress(TimeoutError):  # Dask fails to close a cluster while it is replacing a worker that died
+            client.wait_for_workers(workers, timeout=_IDLE)
 
 
 @contextmanager
