@@ -186,6 +186,11 @@ def waves_of(frame: pd.DataFrame) -> set[str]:
     return {wave for mode in frame["mode"].unique() for wave in (("P", "SV") if mode == "PS" else (mode,))}
 
 
+def has_one_source(frame: pd.DataFrame) -> bool:
+    """Whether all the picks were shot from one place."""
+    return len(frame.filter(regex="^source_[xyz]$").drop_duplicates()) == 1
+
+
 def is_checkshot(frame: pd.DataFrame) -> bool:
     """Whether the picks are direct waves that run nearly straight down from one depth to several."""
     picks = Picks.direct(frame)

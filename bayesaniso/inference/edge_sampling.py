@@ -25,7 +25,8 @@ _SLOW = 0.15  # effective draws a draw, below which a mode is worth a part of it
 def sample_near_edges(space: Whitened, rivals: list[Mode], driver: Driver) -> Draws:
     """Begin in coordinates about the best mode. Other modes join them only if most chains do not get there unaided."""
     modes, chart = space.warp.modes, space.warp.chart
-    if (middle := _middle(space, first := driver.pilot(_ROUGH, space, dispersed_starts(space, driver)))) is not None:
+    first = _rough_pilot(space, driver)
+    if (middle := _middle(space, first)) is not None:
         space = Whitened.about(modes, chart, middle)
         first = [chain | {"u": space.warp.maps[0].positions(_charted(chain["x"], chart))} for chain in first]
     while True:
@@ -35,7 +36,12 @@ def sample_near_edges(space: Whitened, rivals: list[Mode], driver: Driver) -> Dr
             return found
         modes, rivals = modes + found, []
         driver.progress.advise(advice_on_rivals(*modes[:2]))
-        first = driver.pilot(_ROUGH, space := Whitened.about(modes, chart, middle), dispersed_starts(space, driver))
+        space = Whitened.about(modes, chart, middle)
+        first = _rough_pilot(space, driver)
+
+
+def _rough_pilot(space: Whitened, driver: Driver) -> list[Chain]:
+    return driver.pilot(_ROUGH, space, dispersed_starts(space, driver))
 
 
 def _charted(points: Array, chart: Chart | None) -> Array:

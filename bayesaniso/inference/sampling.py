@@ -66,7 +66,8 @@ def _sample_in(chart: Chart | None, modes: list[Mode], driver: Driver) -> Draws:
         found = found + further if (further := further_modes(space, chains)) else []
 
     if may_propose and len(modes) == 1:
-        outcome = driver.rounds(NUTS(*_CAUTIONS[0]), space, space.ends(chains), driver.most, _crawls)
+        crawls = _diverges_or_is_slower_than(_CRAWLING)
+        outcome = driver.rounds(NUTS(*_CAUTIONS[0]), space, space.ends(chains), driver.most, crawls)
         if draws := _by_independence_metropolis(modes, driver) if outcome.gave_up else outcome.draws:
             return draws
         space, chains = outcome.space.refined(outcome.chains), outcome.chains
@@ -98,7 +99,7 @@ def _with_care(space: Whitened, pilot: list[Chain], driver: Driver) -> Draws:
         return _by_nuts(space, space.ends(pilot), driver, is_warned)
     tries: list[tuple[Sampler, GivesUp]] = [
         (NUTS(*_CAUTIONS[0]), _diverges),
-        (EdgeSampler(expects_edges=False), _diverges_or_sticks),
+        (EdgeSampler(expects_edges=False), _diverges_or_is_slower_than(_STUCK)),
     ]
     for sampler, fails in tries[is_warned:]:
         if not (outcome := driver.rounds(sampler, space, space.ends(pilot), driver.most, fails)).gave_up:
@@ -218,12 +219,13 @@ def _diverges(draws: Draws, _: list[Chain]) -> bool:
     return draws.convergence.divergent > MAX_DIVERGENT
 
 
-def _diverges_or_sticks(draws: Draws, latest: list[Chain]) -> bool:
-    return _diverges(draws, latest) or (draws.efficiency < _STUCK and bool(draws.convergence.faults))
+def _diverges_or_is_slower_than(efficiency: float) -> GivesUp:
+    """Slowness, in effective draws a draw, counts only while the chains have not converged."""
 
+    def fails(draws: Draws, latest: list[Chain]) -> bool:
+        return _diverges(draws, latest) or (draws.efficiency < efficiency and bool(draws.convergence.faults))
 
-def _crawls(draws: Draws, latest: list[Chain]) -> bool:
-    return _diverges(draws, latest) or (draws.efficiency < _CRAWLING and bool(draws.convergence.faults))
+    return fails
 
 
 def _divergent(chains: list[Chain]) -> float:

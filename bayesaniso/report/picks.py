@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from bayesaniso.geometry import is_checkshot
+from bayesaniso.geometry import has_one_source, is_checkshot
 from bayesaniso.io.headers import ENDS, EVENT
 from bayesaniso.report.patterns import Arrangement
 from bayesaniso.report.reading import Array, axis_label, shown, table_of
@@ -86,9 +86,9 @@ def residuals(tree: xr.DataTree) -> Figure:
 
 
 def _is_one_shot_into_a_well(table: pd.DataFrame) -> bool:
-    shots, receivers = (table.filter(regex=f"^{side}_[xyz]$") for side in ("source", "receiver"))
+    receivers = table.filter(regex="^receiver_[xyz]$")
     runs_down = (receivers.max() - receivers.min()).idxmax() == "receiver_z"
-    return len(shots.drop_duplicates()) == 1 and runs_down and not table["reflector"].any()
+    return has_one_source(table) and runs_down and not table["reflector"].any()
 
 
 def _residuals_down_a_well(tree: xr.DataTree) -> Figure:

@@ -11,7 +11,7 @@ from bayesaniso.earth.layers.media import MEDIA
 from bayesaniso.elasticity.tensors import to_matrix
 from bayesaniso.elasticity.thomsen import stiffness_from_thomsen
 from bayesaniso.errors import InputError
-from bayesaniso.geometry import is_checkshot, waves_of
+from bayesaniso.geometry import has_one_source, is_checkshot, waves_of
 from bayesaniso.io.las import sample_lengths
 from bayesaniso.io.logs import SHEAR, SONIC
 from bayesaniso.io.reading import restored_reading
@@ -114,8 +114,8 @@ def logged(tree: xr.DataTree) -> list[str]:
 
 def times_a_well(table: pd.DataFrame) -> bool:
     """Whether each pick says nearly what the vertical time to its receiver is: a checkshot, or a downhole test."""
-    one_source = len(table.filter(regex="^source_[xyz]$").drop_duplicates()) == 1
-    return is_checkshot(table) or (one_source and not table.filter(["reflector", "conversion"]).any(axis=None))
+    is_direct = not table.filter(["reflector", "conversion"]).any(axis=None)
+    return is_checkshot(table) or (has_one_source(table) and is_direct)
 
 
 def log_of(tree: xr.DataTree) -> xr.DataTree | None:

@@ -8,7 +8,7 @@ import pandas as pd
 from bayesaniso.arrays import Array
 from bayesaniso.earth.layers.gradients import GRADIENT
 from bayesaniso.errors import key_error
-from bayesaniso.geometry import Picks, has_level_rays, is_checkshot
+from bayesaniso.geometry import Picks, has_level_rays, has_one_source, is_checkshot
 from bayesaniso.io.text import counted
 from bayesaniso.noise.delivered import smoothed_rows
 from bayesaniso.observations.log import proposed_interfaces
@@ -20,8 +20,8 @@ _MOST_INTERVALS = 250  # with more levels than this, an interval spans several
 
 def _is_downhole_test(frame: pd.DataFrame) -> bool:
     """Whether P and shear waves were picked from one source, or with no word on how the shear waves are polarized."""
-    modes, one_source = set(frame["mode"]), len(frame.filter(regex="^source_[xyz]$").drop_duplicates()) == 1
-    return "P" in modes and len(modes) > 1 and (one_source or "S" in modes)
+    modes = set(frame["mode"])
+    return "P" in modes and len(modes) > 1 and (has_one_source(frame) or "S" in modes)
 
 
 def with_well_defaults(given: Given) -> tuple[LayeredFile, list[str]]:
